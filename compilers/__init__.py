@@ -1,0 +1,1 @@
+"""The compiler: symbolic passes, the numerical plan, the emitter and its kernels."""

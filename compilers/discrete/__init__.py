@@ -1,0 +1,1 @@
+"""The numerical plan: coordinates and coefficients, still without arrays."""

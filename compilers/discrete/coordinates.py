@@ -1,0 +1,47 @@
+"""Coordinates in which the grid stands still."""
+
+import attrs
+import sympy as sp
+
+from ruinspec.compilers.problem import Axis, Chart, Jets, Problem
+from ruinspec.compilers.symbolic.algebra import tidy
+from ruinspec.compilers.symbolic.facts import Facts
+from ruinspec.compilers.symbolic.variables import changed
+
+
+def without_idle_time(problem: Problem) -> Problem:
+    """A problem in which nothing depends on time is stationary."""
+    time = problem.time
+    if time is None or problem.horizon is not sp.oo or any(expr.has(time) for expr in problem.expressions()):
+        return problem
+    jets = Jets(problem.jets.name, problem.states, None)
+    renamed = {jet: jets.symbols.get(order, sp.S.Zero) for order, jet in problem.jets.symbols.items()}
+    inequalities = {name: expr.xreplace(renamed) for name, expr in problem.inequalities.items()}
+    return attrs.evolve(
+        problem, jets=jets, hamiltonian=problem.hamiltonian.xreplace(renamed), inequalities=inequalities
+    )
+
+
+def held_still(problem: Problem, facts: Facts) -> tuple[Problem, Chart]:
+    """Measure each state from its moving ends, and the value from its safe one, so that small chances stay exact."""
+    axes, coordinates, back = [], {}, {}
+    for axis in problem.axes:
+        lower, upper = (end.at for end in axis.ends)
+        if facts.is_constant(sp.Tuple(lower, upper)):
+            axes.append(axis)
+            continue
+        origin = upper if lower.is_infinite else lower
+        length = sp.S.One if lower.is_infinite or upper.is_infinite else upper - lower
+        y = sp.Symbol(facts.fresh("y", "xi"), real=True)
+        coordinates[y], back[axis.symbol] = (axis.symbol - origin) / length, origin + length * y
+        first, last = (
+            attrs.evolve(end, at=end.at if end.at.is_infinite else tidy((end.at - origin) / length))
+            for end in axis.ends
+        )
+        axes.append(Axis(y, (first, last)))
+    best = next((end.value for axis in problem.axes for end in axis.ends if end.kind == "safe"), None) or sp.S.Zero
+    chart = Chart(offset=best, coordinates=coordinates, origins=dict(zip(coordinates, back, strict=True)))
+    if not coordinates and best == 0:
+        return problem, chart
+    jets = Jets(problem.jets.name, tuple(axis.symbol for axis in axes), problem.time)
+    return changed(problem, chart, jets, axes, back, facts), chart

@@ -1,0 +1,109 @@
+"""Everything that the emitter prints, still as sympy expressions."""
+
+import attrs
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ruinspec.compilers.discrete.coordinates import held_still, without_idle_time
+from ruinspec.compilers.problem import Chart, Problem
+from ruinspec.compilers.symbolic.algebra import as_linear, derivative, solutions
+from ruinspec.compilers.symbolic.boundaries import holding_surfaces
+from ruinspec.compilers.symbolic.facts import Facts
+from ruinspec.compilers.symbolic.kinks import branches, joined, smooth_switches
+from ruinspec.compilers.symbolic.optimizers import ControlGroup, control_groups
+from ruinspec.compilers.symbolic.pipeline import Reduction
+from ruinspec.errors import UnsupportedError
+
+MOST_STATES = 1  # after reduction
+Terms = tuple[sp.Expr, ...]  # diffusion, drift, discount, running
+
+
+@attrs.frozen
+class Kinks:
+    levels: tuple[sp.Expr, ...]
+    switches: tuple[sp.Expr, ...]  # whose roots have no formula
+
+
+@attrs.frozen
+class Plan:
+    problem: Problem
+    chart: Chart  # from the reduced problem to this one
+    terms: Terms
+    branch: sp.Basic | None  # for a nonlinear equation, where its terms are those of a valid tangent
+    actions: tuple[Terms, ...]
+    groups: tuple[ControlGroup, ...]
+    kinks: dict[sp.Symbol, Kinks]
+
+    @property
+    def jets(self) -> list[sp.Symbol]:
+        """The value, slope and curvature; placeholders where there is no state."""
+        jets, states = self.problem.jets, self.problem.states
+        return [jets.value, *((jets[states[0]], jets[states[0], states[0]]) if states else _PLACEHOLDERS)]
+
+
+_PLACEHOLDERS = sp.Dummy("slope"), sp.Dummy("curve")
+
+
+def make_plan(reduction: Reduction) -> Plan:
+    facts, problem = reduction.facts, without_idle_time(reduction.problem)
+    if len(problem.axes) > MOST_STATES:
+        raise UnsupportedError(
+            f"{reduction.spec.name} keeps {len(problem.axes)} states after every reduction "
+            f"({', '.join(map(str, problem.states))}); the limit is {MOST_STATES}. Make one a parameter."
+        )
+    problem, chart = held_still(problem, facts)
+    groups = control_groups(problem, holding_surfaces(problem, facts))
+    if not reduction.algebra.optimizers:
+        groups = [attrs.evolve(group, complete=False, candidates=_on_faces(group)) for group in groups]
+    terms, branch = _terms(problem.hamiltonian, problem)
+    actions = tuple(_terms(expr, problem)[0] for expr in problem.inequalities.values())
+    kinks = {variable: _kinks(problem, variable, facts) for variable in problem.jets.variables}
+    return Plan(problem, chart, terms, branch, actions, tuple(groups), kinks)
+
+
+def _on_faces(group: ControlGroup) -> tuple:  # type: ignore[type-arg]
+    return tuple(candidate for candidate in group.candidates if not candidate.hessian.shape[0])
+
+
+def _terms(expr: sp.Expr, problem: Problem) -> tuple[Terms, sp.Basic | None]:
+    jets, zero = problem.jets, sp.S.Zero
+    if (linear := as_linear(expr, jets)) is not None:
+        moves = (
+            (linear.diffusion(problem.states[0]), linear.drift(problem.states[0])) if problem.states else (zero, zero)
+        )
+        return (*moves, linear.discount, linear.running), None
+    expr = expr if problem.time is None else expr.xreplace({jets[problem.time]: zero})
+    curve, slope = (jets[(problem.states[0],) * 2], jets[problem.states[0]]) if problem.states else _PLACEHOLDERS
+    pieces = branches(expr, list(jets))
+
+    def slope_in(*symbols: sp.Symbol) -> sp.Expr:
+        def differentiated(piece: sp.Expr) -> sp.Expr:
+            for symbol in symbols:
+                piece = derivative(piece, symbol)
+            return piece
+
+        return joined(pieces, differentiated)
+
+    diffusion, drift, growth = slope_in(curve), slope_in(slope), slope_in(jets.value)
+    running = expr - diffusion * curve - drift * slope - growth * jets.value
+    # Concavity in the slope alone does not pick a branch where a second derivative makes the equation elliptic.
+    bends = [slope_in(curve, curve)] if diffusion.has(*jets) else [slope_in(slope, slope)] * (diffusion == 0)
+    branch = sp.Tuple(diffusion, *(-problem.sense * bend for bend in bends))
+    return (diffusion, drift, -growth, running), branch
+
+
+def _kinks(problem: Problem, variable: sp.Symbol, facts: Facts) -> Kinks:
+    """The places, fixed in one variable, where some expression is not smooth."""
+    everything = sp.Tuple(*problem.expressions())
+    levels, switches = [], []
+    for switch in smooth_switches(everything, [variable]):
+        if facts.is_constant(switch.xreplace({variable: sp.S.One})) and not any(
+            call.func in facts.nested for call in switch.atoms(AppliedUndef)
+        ):
+            roots = solutions(switch, variable)
+            levels += roots or []
+            switches += [switch] * (roots is None)
+    for call in everything.atoms(AppliedUndef):
+        if call.func in facts.accruals and call.args == (variable,):
+            levels += facts.accruals[call.func].kinks
+    return Kinks(tuple(dict.fromkeys(levels)), tuple(switches))

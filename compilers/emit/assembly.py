@@ -1,0 +1,96 @@
+"""Joining the model's code with the source of just the kernels that it needs."""
+
+import ast
+from collections.abc import Iterable
+from functools import cache
+from importlib import resources
+from itertools import pairwise
+from typing import NamedTuple
+
+
+class _Definition(NamedTuple):
+    names: frozenset[str]
+    uses: frozenset[str]
+    source: str
+
+
+class _Kernel(NamedTuple):
+    title: str
+    imports: tuple[tuple[str | None, ast.alias], ...]  # from outside: the module, if `from`, and the name
+    needs: tuple[str, ...]
+    definitions: tuple[_Definition, ...]
+
+
+def _source(name: str) -> str:
+    return resources.files("ruinspec.compilers.kernels").joinpath(f"{name}.py").read_text(encoding="utf-8")
+
+
+@cache
+def _kernel(name: str) -> _Kernel:
+    text = _source(name)
+    lines, tree = text.splitlines(), ast.parse(text)
+    imports: list[tuple[str | None, ast.alias]] = []
+    needs, definitions = [], []
+    for node in tree.body[1:]:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            needs.append(node.module or "")
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            imports += [(getattr(node, "module", None), alias) for alias in node.names]
+        else:
+            first = min(item.lineno for item in [node, *getattr(node, "decorator_list", [])])
+            source = "\n".join(lines[first - 1 : node.end_lineno])
+            targets = [target.id for target in getattr(node, "targets", [])] or [node.name]  # type: ignore[attr-defined]
+            definitions.append(_Definition(frozenset(targets), names_in(node), source))
+    return _Kernel(ast.get_docstring(tree) or name, tuple(imports), tuple(needs), tuple(definitions))
+
+
+def names_in(node: ast.AST) -> frozenset[str]:
+    return frozenset(child.id for child in ast.walk(node) if isinstance(child, ast.Name))
+
+
+def _in_order(names: Iterable[str], ordered: dict[str, _Kernel]) -> dict[str, _Kernel]:
+    for name in names:
+        if name not in ordered:
+            _in_order(_kernel(name).needs, ordered)
+            ordered[name] = _kernel(name)
+    return ordered
+
+
+def assemble(header: str, body: str, kernels: Iterable[str]) -> str:
+    """A module of the header, the imports, every definition that the body reaches in the kernels, and the body."""
+    ordered = _in_order(kernels, {})
+    used, sections = set(names_in(ast.parse(body))), []
+    for kernel in reversed(ordered.values()):
+        kept: set[_Definition] = set()
+        while more := {d for d in kernel.definitions if d.names & used} - kept:
+            kept |= more
+            used = used.union(*(definition.uses for definition in more))
+        if kept:
+            title = "\n".join(f"# {line}".rstrip() for line in kernel.title.splitlines())
+            sections.append(_spaced([title, *(d.source for d in kernel.definitions if d in kept)]))
+    imports = [entry for kernel in ordered.values() for entry in kernel.imports]
+    return f"{header}\n\n{_import_lines(imports, used)}\n\n" + "\n\n\n".join([*reversed(sections), body])
+
+
+def _spaced(blocks: list[str]) -> str:
+    text = blocks[0] + "\n"
+    for before, block in pairwise(blocks):
+        large = any(each.startswith(("def ", "class ", "@")) for each in (before, block))
+        text += "\n" * (1 if before is blocks[0] and not large else 3 - (before is blocks[0]) if large else 1) + block
+    return text
+
+
+def _import_lines(imports: list[tuple[str | None, ast.alias]], used: set[str]) -> str:
+    plain, grouped = set(), {}  # type: ignore[var-annotated]
+    for module, alias in imports:
+        if (alias.asname or alias.name) in used:
+            if module is None:
+                plain.add(ast.unparse(alias))
+            else:
+                grouped.setdefault(module, set()).add(ast.unparse(alias))
+    lines = [f"import {name}" for name in sorted(plain)]
+    for module, names in sorted(grouped.items()):
+        ordered = sorted(names, key=lambda name: (not name.isupper(), name[0].islower(), name.lower()))
+        lines.append(f"from {module} import {', '.join(ordered)}")
+    ours = [line for line in lines if line.split()[1].startswith(("numpy", "scipy"))]
+    return "\n".join([*(line for line in lines if line not in ours), "", *ours])

@@ -1,0 +1,140 @@
+"""The standalone solver of a model."""
+
+import sympy as sp
+
+from ruinspec.compilers.discrete.plan import Plan, make_plan
+from ruinspec.compilers.emit.assembly import assemble
+from ruinspec.compilers.emit.equation_code import variables_of, write_equation
+from ruinspec.compilers.emit.writer import Writer
+from ruinspec.compilers.problem import Chart
+from ruinspec.compilers.symbolic.algebra import as_linear
+from ruinspec.compilers.symbolic.facts import CLOCK, Facts
+from ruinspec.compilers.symbolic.pipeline import Reduction
+
+KERNELS = ("functions", "accumulation", "marching", "nested", "standalone")
+HEADER = '''"""A finite-difference solver emitted by ruinspec. It needs only numpy and scipy.
+
+`solve(parameters=None, tol=1e-6, at=None)` returns an object with `value`, `error`, `control` and `boundary`.
+Run as a script, it prints a table. The model is at the end of this file, after the numerical methods.
+"""'''
+ENTRY = '''
+def solve(parameters=None, tol=1e-6, at=None):
+    """Solve at the default parameters, or with those that the dict names."""
+    return solve_declared(declare, PARAMETERS, parameters, tol, at)
+
+
+if __name__ == "__main__":
+    print_report(solve())
+'''
+SIGNS = {"positive": sp.Gt, "nonnegative": sp.Ge, "negative": sp.Lt, "nonpositive": sp.Le}
+
+
+def emit_module(reduction: Reduction) -> str:
+    facts, out = reduction.facts, Writer()
+    plan = None if reduction.safety.everywhere else make_plan(reduction)
+    out.line(f"NAME = {reduction.spec.name!r}")
+    out.line(f"PARAMETERS = { {symbol.name: value for symbol, value in facts.values.items()}!r}")
+    out.lines += ["", ""]
+    with out.block("def declare(values):"):
+        out.line('"""The model at these parameter values: its variables, and the equation that is solved."""')
+        if facts.values:
+            out.line(f"{out.arguments(facts.values)}{',' * (len(facts.values) == 1)} = values.values()")
+        _write_assumptions(out, facts)
+        _write_accruals(out, facts)
+        _write_conditions(out, facts)
+        out.line()
+        for function, inner in facts.nested.items():
+            _write_nested(out, function, inner)
+        chart = reduction.chart if plan is None else reduction.chart.then(plan.chart)
+        equation = "None"
+        if plan is not None:
+            label = str(chart.coordinates.get(x := variables_of(plan)[0], x))
+            equation = write_equation(out, plan, facts, label, relative=chart.factor != 1)
+        with out.block(f"return {equation}, Layout(", ")"):
+            _write_layout(out, reduction, plan, chart)
+    return assemble(HEADER, "\n".join(out.lines) + ENTRY, KERNELS)
+
+
+def _write_assumptions(out: Writer, facts: Facts) -> None:
+    for symbol in facts.values:
+        for sign, relation in SIGNS.items():
+            if getattr(symbol, f"is_{sign}"):
+                out.line(f"require({out.code(relation(symbol, 0, evaluate=False))}, {f'that {symbol} is {sign}'!r})")
+                break
+    for relation in dict.fromkeys(facts.assumptions):
+        loose = isinstance(relation, sp.Ge | sp.Le)
+        code = f"at_least{out.code((relation.gts, relation.lts))}" if loose else out.code(relation)
+        out.line(f"require({code}, {str(relation)!r})")
+
+
+def _write_accruals(out: Writer, facts: Facts) -> None:
+    for function, accrual in facts.accruals.items():
+        spelled = next((str(text) for call, text in facts.spellings.items() if call.func == function), function.name)
+        parts = [repr(spelled), out.function([CLOCK], (accrual.rate, accrual.flow))]
+        if accrual.horizon is not sp.oo or accrual.kinks:
+            parts += map(out.code, (accrual.horizon, accrual.final, accrual.kinks))
+        out.line(f"{out.names[function]} = Accumulation({', '.join(parts)})")
+
+
+def _write_conditions(out: Writer, facts: Facts) -> None:
+    for condition in facts.conditions.values():
+        sides, variables = (condition.left, condition.right), [entry[0] for entry in condition.region]
+        ranges = [out.function(variables[:k], tuple(ends)) for k, (_, *ends) in enumerate(condition.region)]
+        test = (
+            f"everywhere({', '.join([out.function(variables, sides), *ranges])})"
+            if ranges
+            else f"at_least{out.code(sides)}"
+        )
+        text = f"{condition.relation}{(' everywhere' if condition.holds else ' somewhere') * bool(ranges)}"
+        out.line(f"rely_on({'not ' * (not condition.holds)}{test}, {text!r})")
+
+
+def _write_nested(out: Writer, function: sp.FunctionClass, inner: Reduction) -> None:
+    plan, solution = make_plan(inner), out.names[f"{function.name}_solution"]
+    x, t = variables_of(plan)
+    out.line(f"{solution} = Nested({write_equation(out, plan, inner.facts, x.name, relative=True)})")
+    out.line()
+    where = plan.chart.coordinates.get(x, x) if plan.problem.states else sp.S.Zero
+    with out.block(f"def {out.names[function]}({out.arguments(inner.problem.jets.variables)}):"):
+        value = f"{solution}{out.code((where, sp.S.Zero if plan.problem.time is None else t))}"
+        out.line(f"return {value}{f' + {out.code(plan.chart.offset)}' * (plan.chart.offset != 0)}")
+
+
+def _write_layout(out: Writer, reduction: Reduction, plan: Plan | None, chart: Chart) -> None:
+    primal, spec = reduction.primal, reduction.spec
+    point = [sp.Dummy("t") if primal.time is None else primal.time, *primal.states]
+    kept = () if plan is None else plan.problem.states
+    out.line("name=NAME,")
+    out.line(f"states={[state.name for state in primal.states]!r},")
+    out.line(f"domain={out.code(list(reduction.lowered.domain))},")
+    out.line(
+        f"chart={out.function(point, (chart.factor, chart.offset, *(chart.coordinates.get(z, z) for z in kept)))},"
+    )
+    out.line(f"kept={[primal.states.index(chart.origins.get(z, z)) for z in kept]},")
+    if primal.time is not None:
+        out.line(f"time={primal.time.name!r},")
+    if primal.terminal is not None:
+        out.line(f"horizon={out.code(primal.horizon)},")
+        out.line(f"terminal={out.function(point, _final_value(reduction))},")
+    if reduction.edges:
+        with out.block("edges=[", "],"):
+            for edge in reduction.edges:
+                place = f"{primal.states.index(edge.state)}, {edge.side}, {out.function(point, edge.level)}"
+                out.line(f"Edge({place}, {out.function(point, edge.value)}{f', True, {edge.action!r}' * edge.safe}),")
+    if reduction.safety.doubtful:
+        out.line("safe_unknown=True,")
+    if controls := [control.symbol for control in spec.controls]:
+        out.line(f"controls={[control.name for control in controls]!r},")
+        out.line(f"lift={out.function([*point, *controls], [chart.scales.get(u, 1) * u for u in controls])},")
+    if primal.inequalities:
+        out.line(f"actions={list(primal.inequalities)!r},")
+
+
+def _final_value(reduction: Reduction) -> sp.Expr:
+    """At the horizon one may still stop."""
+    primal = reduction.primal
+    actions = [as_linear(expr, primal.jets) for expr in primal.inequalities.values()]
+    payoffs = [
+        a.running / a.discount for a in actions if a and a.discount != 0 and not any(map(a.drift, primal.states))
+    ]
+    return (sp.Min if primal.sense > 0 else sp.Max)(primal.terminal, *payoffs, evaluate=not payoffs)

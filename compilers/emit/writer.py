@@ -1,0 +1,79 @@
+"""Lines of Python that hold printed expressions."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import sympy as sp
+
+from ruinspec.compilers.emit.names import Names
+from ruinspec.compilers.numpy_code import numpy_code
+
+
+class Writer:
+    def __init__(self) -> None:
+        self.names = Names()
+        self.lines: list[str] = []
+        self.depth = 0
+
+    def line(self, text: str = "") -> None:
+        self.lines.append("    " * self.depth + text if text else "")
+
+    @contextmanager
+    def block(self, opening: str, closing: str | None = None) -> Iterator[None]:
+        self.line(opening)
+        self.depth += 1
+        yield
+        self.depth -= 1
+        self.line(closing or "")
+
+    def code(self, expr: Any) -> str:
+        """An expression, or nested tuples and lists of them."""
+        if isinstance(expr, tuple | sp.Tuple):
+            return f"({', '.join(map(self.code, expr))}{',' * (len(expr) == 1)})"
+        if isinstance(expr, list):
+            return f"[{', '.join(map(self.code, expr))}]"
+        return numpy_code(expr, self.names)
+
+    def arguments(self, symbols: Iterable[Any]) -> str:
+        return ", ".join(self.names[symbol] for symbol in symbols)
+
+    def function(self, symbols: Sequence[Any], expr: Any) -> str:
+        return f"lambda {self.arguments(symbols)}: {self.code(expr)}".replace("lambda :", "lambda:")
+
+    def assign(self, pairs: Iterable[tuple[sp.Symbol, sp.Expr]]) -> None:
+        for symbol, expr in pairs:
+            self.line(f"{self.names[symbol]} = {self.code(expr)}")
+
+
+class Hoister:
+    """Names the parts of expressions that do not change within an iteration, so that they are computed once."""
+
+    def __init__(self, changing: Iterable[sp.Symbol], prefix: str) -> None:
+        self.changing, self.prefix = set(changing), prefix
+        self.parts: dict[sp.Expr, sp.Symbol] = {}
+
+    def __call__(self, expr: Any) -> Any:
+        if isinstance(expr, tuple | list):
+            return type(expr)(map(self, expr))
+        if expr.is_Atom:
+            return expr
+        if isinstance(expr, sp.Expr) and not expr.free_symbols & self.changing:
+            if expr.is_number and not expr.atoms(sp.Function):
+                return expr
+            return self.parts.setdefault(expr, sp.Dummy(f"{self.prefix}{len(self.parts)}"))
+        if expr.is_Add or expr.is_Mul:
+            fixed = [arg for arg in expr.args if not arg.free_symbols & self.changing]
+            moving = [self(arg) for arg in expr.args if arg not in fixed]
+            return expr.func(*([self(expr.func(*fixed))] if fixed else []), *moving, evaluate=False)
+        if isinstance(expr, sp.Pow):
+            return sp.Pow(*map(self, expr.args), evaluate=False)
+        if isinstance(expr, sp.Piecewise):
+            return sp.Piecewise(*((self(arm), condition) for arm, condition in expr.args), evaluate=False)
+        if isinstance(expr, sp.Max | sp.Min | sp.Function):
+            return expr.func(*map(self, expr.args), evaluate=False)
+        return expr
+
+    @property
+    def assignments(self) -> list[tuple[sp.Symbol, sp.Expr]]:
+        return [(symbol, part) for part, symbol in self.parts.items()]

@@ -1,0 +1,118 @@
+"""The model in the user's variables, and how they map to the equation that is solved."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .equation import Array, Mask, filled
+from .errors import SpecError, unknown_name
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A level of one state, at and beyond which the value is known."""
+
+    state: int
+    side: int  # 1 if beyond is above
+    level: Callable[..., Any]  # of time and the states, as is the value
+    value: Callable[..., Any]
+    safe: bool = False
+    action: str | None = None  # taken beyond this edge
+
+    def excess(self, points: Array) -> Array:
+        """How far beyond the level each point is; exactly 0 within rounding."""
+        level = self.level(*points)
+        excess = self.side * (points[1 + self.state] - level)
+        return np.where(np.abs(excess) <= 2e-15 * np.abs(level), 0.0, excess)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Points are arrays with one row for time and one for each state."""
+
+    name: str
+    states: Sequence[str]
+    domain: Sequence[tuple[float, float]]
+    chart: Callable[..., tuple[Any, ...]]  # to (factor, offset, coordinates...); the value is factor*unknown + offset
+    kept: Sequence[int] = ()  # the states that the coordinates stand for
+    time: str | None = None
+    horizon: float = np.inf
+    terminal: Callable[..., Any] | None = None
+    edges: Sequence[Edge] = ()  # the first that applies decides
+    safe_unknown: bool = False  # a safe level may exist but has no formula
+    controls: Sequence[str] = ()
+    lift: Callable[..., Sequence[Any]] = lambda *_: ()  # from time, states and the equation's controls to the user's
+    actions: Sequence[str] = ()
+
+    def points(self, given: Mapping[str, Any], without: str | None = None) -> tuple[Array, tuple[int, ...]]:
+        """Checked points from keyword arguments, and their broadcast shape. The state `without` is left at nan."""
+        for name in given:
+            if name not in self.states and name != self.time:
+                raise unknown_name("coordinate", name, [*self.states, *filter(None, [self.time])])
+        if without in given:
+            raise SpecError(f"{without} is the state that is solved for: leave it out of the point.")
+        if missing := [name for name in self.states if name not in given and name != without]:
+            raise SpecError(f"The point lacks {', '.join(missing)}: give every state, as in {missing[0]}=1.")
+        ranges = [(self.time or "", (0.0, self.horizon)), *zip(self.states, self.domain, strict=True)]
+        rows = [np.array(np.nan) if n == without else _checked(n, given.get(n, 0.0), *ends) for n, ends in ranges]
+        try:
+            rows = list(np.broadcast_arrays(*rows))
+        except ValueError:
+            shapes = ", ".join(f"{name} {np.shape(value)}" for name, value in given.items())
+            raise SpecError(f"The coordinates' shapes do not broadcast: {shapes}.") from None
+        return np.array([row.ravel() for row in rows]), rows[0].shape
+
+    def left_out(self, given: Mapping[str, Any]) -> str:
+        missing = [name for name in self.states if name not in given]
+        if len(missing) != 1:
+            raise SpecError(
+                f"Give all states but one, in which the frontier is found. The states: {', '.join(self.states)}."
+            )
+        return missing[0]
+
+    def known(self, points: Array) -> Array:
+        """The value where an edge or the horizon gives it, and nan elsewhere."""
+        value = np.full(points.shape[1], np.nan)
+        if self.terminal is not None and (last := points[0] == self.horizon).any():
+            value[last] = self.terminal(*points[:, last])
+        for edge in reversed(self.edges):
+            if (beyond := edge.excess(points) >= 0).any():
+                value[beyond] = edge.value(*points[:, beyond])
+        return value
+
+    def beyond(self, points: Array) -> Mask:
+        return np.any([edge.excess(points) > 0 for edge in self.edges] + [np.zeros(points.shape[1], bool)], axis=0)
+
+    def charted(self, points: Array) -> tuple[Array, Array, Array]:
+        """The factor, the offset, and the points of the equation."""
+        factor, offset, *coordinates = (filled(part, points[0]) for part in self.chart(*points))
+        return factor, offset, np.array([points[0], *(coordinates or [0 * points[0]])])
+
+    def describe(self, point: Array) -> str:
+        pairs = [*zip(self.states, point[1:], strict=True), *([(self.time, point[0])] if self.time else [])]
+        return ", ".join(f"{name}={value:.10g}" for name, value in pairs if not np.isnan(value))
+
+
+def _checked(name: str, value: Any, lower: float, upper: float) -> Array:
+    try:
+        given = np.asarray(value)
+        array = given.astype(float) if given.dtype.kind in "iufO" else np.array(np.nan)
+    except (TypeError, ValueError, OverflowError):
+        array = np.array(np.nan)
+    if not np.isfinite(array).all():
+        raise SpecError(f"{name} must be a finite real number or an array of them, not {value!r}.")
+    outside = (array < lower - 2e-15 * abs(lower)) | (array > upper + 2e-15 * abs(upper))
+    if outside.any():
+        raise SpecError(
+            f"{name}={array[outside].flat[0]:.10g} is outside the domain, from {lower:.10g} to {upper:.10g}."
+        )
+    return np.asarray(np.clip(array, lower, upper))
+
+
+def along_state(point: Array, state: int, x: Array) -> Array:
+    """Copies of a point with one state set to each x."""
+    points = np.repeat(point[:, None], len(x), axis=1)
+    points[1 + state] = x
+    return points

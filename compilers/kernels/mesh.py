@@ -1,0 +1,122 @@
+"""Graded meshes on a line, refined so smoothly that errors expand in powers of the cell size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .equation import Array, Indices
+
+GROWTH = 0.7  # a coarsest cell is at most exp(GROWTH) times as wide as its neighbour
+FEWEST_CELLS = 6
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Nodes in pieces that meet where the problem has a kink or a jump."""
+
+    pieces: tuple[Array, ...]
+    jumps: tuple[float, ...] = ()
+
+    @cached_property
+    def joints(self) -> Array:
+        return np.array([piece[0] for piece in self.pieces[1:]])
+
+    @cached_property
+    def _layout(self) -> tuple[Array, Indices, Indices]:
+        nodes, first, last = self.pieces[0].copy(), [0], [len(self.pieces[0]) - 1]
+        cells = sum(len(piece) - 1 for piece in self.pieces)
+        for piece in self.pieces[1:]:
+            if piece[0] in self.jumps:
+                # A node just either side gives each side its own coefficients, and keeps second order.
+                gap = max(min(piece[1] - piece[0], nodes[-1] - nodes[-2]) / cells, 4 * np.spacing(abs(piece[0])))
+                nodes = np.concatenate([nodes[:-1], [piece[0] - gap, piece[0] + gap], piece[1:]])
+            else:
+                nodes = np.concatenate([nodes, piece[1:]])
+            first.append(len(nodes) - len(piece))
+            last.append(len(nodes) - 1)
+        return nodes, np.array(first), np.array(last)
+
+    @property
+    def nodes(self) -> Array:
+        return self._layout[0]
+
+    @property
+    def first(self) -> Indices:
+        """The index of each piece's first node."""
+        return self._layout[1]
+
+    @property
+    def last(self) -> Indices:
+        return self._layout[2]
+
+    def refined(self) -> "Mesh":
+        return Mesh(tuple(_halved(piece) for piece in self.pieces), self.jumps)
+
+    def extended(self, below: Array, above: Array) -> "Mesh":
+        pieces = list(self.pieces)
+        pieces[0] = np.concatenate([below, pieces[0]])
+        pieces[-1] = np.concatenate([pieces[-1], above])
+        return Mesh(tuple(pieces), self.jumps)
+
+
+POINT = Mesh((np.zeros(1),))  # stands in for an absent state or time
+
+
+def _halved(nodes: Array) -> Array:
+    """Split each cell so that widths keep growing at the local rate: a geometric mesh stays geometric."""
+    if len(nodes) == 1:
+        return nodes
+    widths = np.diff(nodes)
+    growth = np.diff(np.log(widths))
+    growth = np.concatenate([growth[:1], (growth[:-1] + growth[1:]) / 2, growth[-1:]])
+    finer = np.empty(2 * len(nodes) - 1)
+    finer[::2] = nodes
+    finer[1::2] = nodes[:-1] + widths / (1 + np.exp(growth / 2))
+    return finer
+
+
+def graded_mesh(x: Array, spacing: Array, joints: Sequence[float], jumps: Sequence[float] = ()) -> Mesh:
+    """The mesh from x[0] to x[-1] whose cells near each x are about `spacing` wide, or narrower."""
+    spacing = np.maximum(spacing, 1e-10 * np.abs(x))  # room to refine before floats run out
+    rising = np.minimum.accumulate(spacing - GROWTH * x) + GROWTH * x
+    falling = np.minimum.accumulate((spacing + GROWTH * x)[::-1])[::-1] - GROWTH * x
+    spacing = np.minimum(rising, falling)
+    pieces = []
+    for start, stop in pairwise([x[0], *joints, x[-1]]):
+        inside = np.concatenate([[start], x[(x > start) & (x < stop)], [stop]])
+        pieces.append(_spread(inside, np.interp(inside, x, spacing)))
+    return Mesh(tuple(pieces), tuple(jumps))
+
+
+def _spread(x: Array, spacing: Array) -> Array:
+    """Nodes at equal steps of the integral of 1/spacing, which is taken as linear between the samples."""
+    widths = np.diff(x)
+    slope = np.diff(spacing) / widths
+    slope = np.where(np.abs(slope) < 1e-9, 1e-9, slope)
+    count = np.concatenate([[0.0], np.cumsum(np.log1p(slope * widths / spacing[:-1]) / slope)])
+    marks = np.linspace(0, count[-1], max(FEWEST_CELLS, int(count[-1] + 0.9)) + 1)[1:-1]
+    cell = np.searchsorted(count, marks) - 1
+    inner = x[cell] + spacing[cell] * np.expm1(slope[cell] * (marks - count[cell])) / slope[cell]
+    return np.concatenate([x[:1], inner, x[-1:]])
+
+
+def curvature_density(mesh: Mesh, values: Array, weights: Array) -> Array:
+    """Cells per unit length that follow the rows of `values`, each entry counting by its weight."""
+    density = np.zeros(len(mesh.nodes))
+    for first, last in zip(mesh.first, mesh.last, strict=True):
+        x, v, weight = mesh.nodes[first : last + 1], values[:, first : last + 1], weights[:, first : last + 1]
+        span = x[2:] - x[:-2]
+        second = 2 * np.diff(np.diff(v) / np.diff(x)) / span
+        third = 3 * np.diff(second) / (x[3:] - x[:-3])
+        here = np.sqrt((np.abs(second) * weight[:, 1:-1]).max(axis=0))
+        between = np.cbrt((np.abs(third) * np.minimum(weight[:, 1:-2], weight[:, 2:-1])).max(axis=0)) / 2
+        here[:-1] = np.maximum(here[:-1], between)
+        here[1:] = np.maximum(here[1:], between)
+        per_cell = np.concatenate([here[:1] * span[0], here * span, here[-1:] * span[-1]])
+        per_cell[1:-1] = (per_cell[:-2] + 2 * per_cell[1:-1] + per_cell[2:]) / 4
+        piece = per_cell / np.concatenate([[2 * (x[1] - x[0])], span, [2 * (x[-1] - x[-2])]])
+        density[first : last + 1] = np.maximum(density[first : last + 1], piece)
+    return density

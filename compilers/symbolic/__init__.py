@@ -1,0 +1,1 @@
+"""Algebra on a `Problem`: one file a pass."""

@@ -1,0 +1,115 @@
+"""What holds at an end of the domain that has no exit."""
+
+from functools import partial
+
+import attrs
+import sympy as sp
+
+from ruinspec.compilers.problem import End, Problem
+from ruinspec.compilers.symbolic.algebra import as_linear, derivative, undefined
+from ruinspec.compilers.symbolic.facts import Facts
+from ruinspec.compilers.symbolic.holding import balancing_policies, is_riskless, riskless_policies, silencing_surfaces
+from ruinspec.compilers.symbolic.kinks import branches, joined
+from ruinspec.errors import SpecError, UnsupportedError
+from ruinspec.spec.dynamics import Control
+
+
+def classify_ends(problem: Problem, facts: Facts) -> Problem:
+    for axis in problem.axes:
+        for side, end in enumerate(axis.ends):
+            if end.kind == "free":
+                axis = axis.with_end(side, classified(problem, axis.symbol, side, facts))
+        problem = problem.with_axis(axis)
+    return problem
+
+
+def tangent_terms(problem: Problem, state: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """The coefficients of a state's second and first derivative; in a nonlinear equation they hold jets."""
+    if (linear := as_linear(problem.hamiltonian, problem.jets)) is not None:
+        return linear.diffusion(state), linear.drift(state)
+    pieces = branches(problem.hamiltonian, list(problem.jets))
+    curve, slope = problem.jets[state, state], problem.jets[state]
+    return joined(pieces, partial(derivative, symbol=curve)), joined(pieces, partial(derivative, symbol=slope))
+
+
+def classified(problem: Problem, state: sp.Symbol, side: int, facts: Facts) -> End:
+    at, inward = problem.axis(state).ends[side].at, 1 - 2 * side
+    if at.is_infinite:
+        return End(at, "open", reason="it is never reached, so the value only has to grow no faster than the amounts")
+    there = {state: at}
+    whole_diffusion, whole_drift = tangent_terms(problem, state)
+    diffusion, drift = facts.at(whole_diffusion, there), facts.at(whole_drift, there)
+    bounds = [(u.symbol, facts.at(u.lower, there), facts.at(u.upper, there)) for u in problem.controls]
+    region = tuple(entry for entry in problem.region if entry[0] not in (state, *problem.control_symbols))
+    if any(map(undefined, [diffusion, drift, *(bound for _, *pair in bounds for bound in pair)])):
+        return _singular_end(problem, state, side, whole_drift, facts)
+    if sp.Tuple(diffusion, drift).has(*problem.jets):
+        raise UnsupportedError(
+            f"The optimized equation does not say what happens at {state} = {at}. "
+            "Add an Exit there, or declare the equation with its controls."
+        )
+    at_end = attrs.evolve(
+        problem, controls=tuple(Control(*bound) for bound in bounds), hamiltonian=facts.at(problem.hamiltonian, there)
+    )
+    riskless = riskless_policies(at_end, diffusion, facts, region)
+    balanced = [other for policy in riskless for other in balancing_policies(policy, drift, diffusion)]
+    riskless += [policy for policy in balanced if is_riskless(policy, at_end, diffusion, facts, region)]
+    holding = [policy for policy in riskless if facts.nonnegative(inward * facts.at(drift, policy), region)]
+    pushing = [
+        name
+        for name, expr in problem.inequalities.items()
+        if (linear := as_linear(expr, problem.jets)) is not None
+        and (move := facts.at(linear.drift(state), there)) != 0
+        and facts.nonnegative(inward * move, region)
+    ]
+    if any(not _is_infinite(facts.at(at_end.hamiltonian, policy)) for policy in holding):
+        if diffusion == 0 and not drift.has(*problem.control_symbols):
+            return End(at, "held", reason="diffusion vanishes and the drift does not point out, so the equation holds")
+        return End(
+            at, "held", reason="there is no exit, so the equation holds under controls that keep the state inside"
+        )
+    if pushing:
+        return End(
+            at, "pushed", reason=f"only the action {pushing[0]!r} keeps the state inside, so its inequality binds"
+        )
+    if holding:
+        return End(at, "open", reason="the amounts are infinite there, so it is never reached")
+    raise SpecError(
+        f"{state} can leave its domain at {at}, and no control can hold it there. "
+        f"Add an Exit at that level, or a Singular action that pushes {state} back, or widen the domain."
+    )
+
+
+def _is_infinite(expr: sp.Expr) -> bool:
+    return undefined(expr) or bool(expr.has(sp.oo, -sp.oo))
+
+
+def _singular_end(problem: Problem, state: sp.Symbol, side: int, drift: sp.Expr, facts: Facts) -> End:
+    """A coefficient has no value at the end. Feller's test, to leading order, shows whether it is out of reach."""
+    at, inward = problem.axis(state).ends[side].at, 1 - 2 * side
+    diffusion, distance = tangent_terms(problem, state)[0], sp.Dummy(positive=True)
+    jets = [term for term in sp.Add.make_args(sp.expand_mul(drift)) if term.has(*problem.jets)]
+    if not diffusion.has(*problem.jets) and not jets:
+        near = {state: at + inward * distance}
+        # The logarithm of the distance must not run off to minus infinity in finite time.
+        pull = (inward * drift / distance - diffusion / distance**2).xreplace(near) + 1000 * (1 - sp.log(distance))
+        others = tuple(entry for entry in problem.region if entry[0] != state and not sp.Tuple(*entry).has(state))
+        if facts.nonnegative(pull, (*others, (distance, sp.S.Zero, (sp.Abs(at) + 1) / 10**6))):
+            return End(at, "open", reason="the drift keeps the state from ever reaching it")
+    raise UnsupportedError(
+        f"The dynamics of {state} are singular at {at}, and it may get there. Add an Exit, or narrow the domain."
+    )
+
+
+def holding_surfaces(problem: Problem, facts: Facts) -> list[sp.Expr]:
+    """Where the optimal controls may lie at the ends that constrain them."""
+    surfaces = []
+    for axis in problem.axes:
+        for end in axis.ends:
+            if end.kind == "held" and problem.controls:
+                diffusion, drift = (
+                    facts.at(term, {axis.symbol: end.at}) for term in tangent_terms(problem, axis.symbol)
+                )
+                surfaces += silencing_surfaces(diffusion, problem.control_symbols)
+                surfaces += [piece.expr for piece in branches(drift, problem.control_symbols)]
+    return [surface for surface in surfaces if surface.has(*problem.control_symbols)]

@@ -1,0 +1,1 @@
+"""Bayraktar and Young (2007): lifetime ruin under borrowing constraints."""

@@ -1,0 +1,1 @@
+"""Milevsky, Moore and Young (2006): lifetime ruin with life annuities."""

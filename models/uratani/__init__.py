@@ -1,0 +1,1 @@
+"""Uratani: lifetime ruin when consumption follows wealth."""

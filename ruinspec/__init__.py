@@ -1,0 +1,38 @@
+"""A compiler for lifetime-ruin and annuitization models: sympy in, a solver with an honest error out."""
+
+from ruinspec._compiling import emit
+from ruinspec._loading import load
+from ruinspec._solution import Solution, solve
+from ruinspec.errors import ConvergenceError, RuinspecError, SpecError, UnsupportedError
+from ruinspec.mortality.laws import gompertz, makeham
+from ruinspec.spec.base import value_of
+from ruinspec.spec.dynamics import Control, Singular, State, Stop
+from ruinspec.spec.functions import annuity_price
+from ruinspec.spec.hjb import HJB
+from ruinspec.spec.model import Model
+from ruinspec.spec.objectives import Exit, LifetimeRuin, Maximize, Minimize
+
+__all__ = [
+    "HJB",
+    "Control",
+    "ConvergenceError",
+    "Exit",
+    "LifetimeRuin",
+    "Maximize",
+    "Minimize",
+    "Model",
+    "RuinspecError",
+    "Singular",
+    "Solution",
+    "SpecError",
+    "State",
+    "Stop",
+    "UnsupportedError",
+    "annuity_price",
+    "emit",
+    "gompertz",
+    "load",
+    "makeham",
+    "solve",
+    "value_of",
+]

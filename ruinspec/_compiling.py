@@ -1,0 +1,63 @@
+"""From a model to a running solver. `solve` runs the very source that `emit` returns."""
+
+import linecache
+import sys
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from itertools import count
+from types import ModuleType
+from typing import TypeVar
+
+import attrs
+
+from ruinspec.compilers.emit.module import emit_module
+from ruinspec.compilers.kernels import errors
+from ruinspec.compilers.symbolic.pipeline import Algebra, reduce_spec
+from ruinspec.errors import unknown_name
+from ruinspec.spec.base import Spec, checked_spec
+
+Result = TypeVar("Result")
+MOST_CACHED = 64
+_compiled: OrderedDict[Hashable, list[ModuleType]] = OrderedDict()
+_serial = count(1)
+
+
+def emit(model: Spec, style: str = "accurate") -> str:
+    """The source of a standalone solver that imports only the standard library, numpy and scipy."""
+    if style != "accurate":
+        raise unknown_name("style", style, ["accurate"])
+    return emit_module(reduce_spec(checked_spec(model)))
+
+
+def with_solver(model: Spec, algebra: Algebra, run: Callable[[ModuleType, dict[str, float]], Result]) -> Result:
+    """Run on a compiled module whose recorded conditions hold at the model's numbers, compiling one if need be."""
+    values = {symbol.name: value for symbol, value in model.parameters.items()}
+    fields = (getattr(model, field.name) for field in attrs.fields(type(model)) if field.name != "parameters")
+    key = (type(model), algebra, tuple(model.parameters), *fields)
+    modules = _compiled.pop(key, [])
+    _compiled[key] = modules
+    for module in modules:
+        try:
+            return run(module, values)
+        except errors.ConditionError:
+            continue
+    modules.insert(0, imported(emit_module(reduce_spec(model, algebra))))
+    del modules[8:]
+    if len(_compiled) > MOST_CACHED:
+        _compiled.popitem(last=False)
+    return run(modules[0], values)
+
+
+def imported(source: str) -> ModuleType:
+    """Emitted source as a module that raises this package's errors in place of its own copies."""
+    module = ModuleType(f"ruinspec_solver_{next(_serial)}")
+    filename = f"<{module.__name__}>"
+    linecache.cache[filename] = len(source), None, source.splitlines(keepends=True), filename
+    linecache.cache.pop(f"<ruinspec_solver_{int(module.__name__.rpartition('_')[2]) - MOST_CACHED}>", None)
+    sys.modules[module.__name__] = module  # dataclasses look their module up while they are being made
+    try:
+        exec(compile(source, filename, "exec"), vars(module))
+    finally:
+        del sys.modules[module.__name__]
+    vars(module).update({name: item for name, item in vars(errors).items() if name.endswith("Error")})
+    return module

@@ -1,0 +1,61 @@
+"""Writing files whole or not at all, and never over another without leave."""
+
+import csv
+import io
+import os
+import secrets
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ruinspec.errors import SpecError
+
+OVERWRITE_ARGUMENT = "pass overwrite=True"
+
+
+def check_writable(path: str | os.PathLike[str], overwrite: bool, leave: str = OVERWRITE_ARGUMENT) -> Path:
+    """Refuse early, before any long computation. `leave` says how the caller allows overwriting."""
+    if not isinstance(path, str | os.PathLike):
+        raise SpecError(f"Expected a file's path, not {path!r}.")
+    target = Path(path)
+    if os.path.isdir(target):
+        raise SpecError(f"{target} is a folder. Give the name of a file.")
+    if os.path.lexists(target) and not overwrite:
+        raise SpecError(f"{target} exists already. Choose another name, or {leave}.")
+    if not os.path.isdir(target.parent):
+        raise SpecError(f"The folder {target.parent} does not exist. Create it first.")
+    return target
+
+
+def write_whole(
+    path: str | os.PathLike[str], content: str | bytes, overwrite: bool, leave: str = OVERWRITE_ARGUMENT
+) -> None:
+    target = check_writable(path, overwrite, leave).resolve()
+    partial = target.with_name(f".ruinspec-{secrets.token_hex(6)}.partial")
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+            target.write_bytes(data)
+            return
+        try:
+            partial.write_bytes(data)
+            if target.exists():
+                partial.chmod(target.stat().st_mode)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as failure:
+        raise SpecError(f"Cannot write {os.fspath(path)}: {failure.strerror}.") from None
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Rows as CSV. Text that a spreadsheet would run as a formula gets a leading quote; nan and None are empty."""
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows([_cell(cell) for cell in row] for row in rows)
+    return out.getvalue()
+
+
+def _cell(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return "'" * cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) + cell
+    return "" if cell is None or cell != cell else cell

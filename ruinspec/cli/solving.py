@@ -1,0 +1,46 @@
+"""The command that solves a model."""
+
+import json
+import math
+from typing import Any
+
+import click
+
+from ruinspec import _solution
+from ruinspec._files import csv_text
+from ruinspec.cli.options import at_option, numbers, tol_option, with_model
+from ruinspec.compilers.kernels.summary import records, typical_points, value_table
+from ruinspec.errors import SpecError
+from ruinspec.spec.base import Spec
+
+
+@click.command()
+@with_model
+@at_option
+@tol_option
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+def solve(model: Spec, points: tuple[str, ...], tol: float, as_json: bool, as_csv: bool) -> None:
+    """Solve MODEL, and print its value, error and controls."""
+    if as_json and as_csv:
+        raise SpecError("Choose one of --json and --csv.")
+    asked = [numbers([point], "--at") for point in points]
+    solution = _solution.solve(model, tol, asked or None)
+    found = records(solution._solved, asked or typical_points(solution._solved))
+    if as_json:
+        parameters = {symbol.name: value for symbol, value in model.parameters.items()}
+        whole = {"model": model.name, "parameters": parameters, "tol": tol, "points": found}
+        click.echo(json.dumps(_finite(whole), indent=2))
+    elif as_csv:
+        click.echo(csv_text(_solution.rows_of(found)), nl=False)
+    else:
+        click.echo(f"{solution}\n\n{value_table(solution._solved, found)}")
+
+
+def _finite(item: Any) -> Any:
+    """JSON has no nan or infinity: they become null."""
+    if isinstance(item, dict):
+        return {key: _finite(value) for key, value in item.items()}
+    if isinstance(item, list):
+        return list(map(_finite, item))
+    return None if isinstance(item, float) and not math.isfinite(item) else item
