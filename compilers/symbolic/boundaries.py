@@ -62,7 +62,9 @@ def classified(problem: Problem, state: sp.Symbol, side: int, facts: Facts) -> E
         and (move := facts.at(linear.drift(state), there)) != 0
         and facts.nonnegative(inward * move, region)
     ]
-    if any(not _is_infinite(facts.at(at_end.hamiltonian, policy)) for policy in holding):
+    # Only the controls that move this state are forced; the others remain free to keep the amounts finite.
+    forced = [{u: value for u, value in policy.items() if sp.Tuple(diffusion, drift).has(u)} for policy in holding]
+    if any(not _is_infinite(facts.at(at_end.hamiltonian, policy)) for policy in forced):
         if diffusion == 0 and not drift.has(*problem.control_symbols):
             return End(at, "held", reason="diffusion vanishes and the drift does not point out, so the equation holds")
         return End(
