@@ -3,6 +3,8 @@
 from ruinspec._compiling import emit
 from ruinspec._loading import load
 from ruinspec._solution import Solution, solve
+from ruinspec.derivation.form import Form
+from ruinspec.derivation.result import Derivation, derive
 from ruinspec.errors import ConvergenceError, RuinspecError, SpecError, UnsupportedError
 from ruinspec.mortality.laws import gompertz, makeham
 from ruinspec.spec.base import value_of
@@ -16,7 +18,9 @@ __all__ = [
     "HJB",
     "Control",
     "ConvergenceError",
+    "Derivation",
     "Exit",
+    "Form",
     "LifetimeRuin",
     "Maximize",
     "Minimize",
@@ -29,6 +33,7 @@ __all__ = [
     "Stop",
     "UnsupportedError",
     "annuity_price",
+    "derive",
     "emit",
     "gompertz",
     "load",

@@ -1,0 +1,1 @@
+"""What the symbolic passes found, as objects for users and as a worked argument."""

@@ -1,0 +1,121 @@
+"""The conditions at the ends of the domain, at the horizon, and on the frontiers of actions."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import attrs
+import sympy as sp
+
+from ruinspec.compilers.problem import End
+from ruinspec.compilers.symbolic.algebra import as_linear, by_jets, tidy, undefined
+from ruinspec.compilers.symbolic.boundaries import classified, tangent_terms
+from ruinspec.derivation.spelling import equality
+from ruinspec.errors import RuinspecError
+
+if TYPE_CHECKING:
+    from ruinspec.derivation.form import Form
+
+
+@attrs.frozen
+class Boundary:
+    """`place` is a relation such as `w = 0`. `condition` is one too, or `True` where nothing is imposed."""
+
+    place: sp.Basic
+    condition: sp.Basic
+    reason: str
+    _shown: sp.Basic = attrs.field(
+        default=attrs.Factory(lambda self: self.condition, takes_self=True), repr=False, eq=False
+    )
+
+
+def find_boundaries(form: "Form") -> Iterator[Boundary]:
+    """In the compiler's short names for annuity prices."""
+    problem = form._problem
+    for axis in problem.axes:
+        for side, end in enumerate(axis.ends):
+            yield _at_end(form, axis.symbol, side, end)
+    if problem.terminal is not None:
+        last = {problem.time: problem.horizon}
+        condition = form._applied(equality(problem.jets.value, problem.terminal), last)
+        yield Boundary(equality(problem.time, problem.horizon), condition, "the terminal amount is paid at the horizon")
+    elif problem.time is not None:
+        reason = "there is no horizon, so the discounted value must fade as time goes on"
+        yield Boundary(equality(problem.time, sp.oo), sp.true, reason)
+    safety = form._reduction.safety
+    for name in problem.inequalities if problem.states else ():
+        if safety.edge is None or safety.edge.action != name or safety.doubtful or _stops(form, name):
+            yield from _at_frontier(form, name)
+
+
+def _at_end(form: "Form", state: sp.Symbol, side: int, end: End) -> Boundary:
+    problem, facts, there = form._problem, form._facts, {state: end.at}
+    place = equality(state, end.at)
+    if end.kind == "free":
+        end = _unclassified(form, state, side)
+    condition, reason = sp.true, end.reason
+    if end.value is not None:
+        condition = equality(problem.jets.value, end.value)
+        if end.kind == "safe" and (edge := form._reduction.safety.edge) is not None and edge.action is not None:
+            reason += f"; the action {edge.action!r} is taken, and the value may have a kink, so no smooth pasting"
+    elif end.kind == "pushed":
+        name = next(name for name in problem.inequalities if repr(name) in reason)
+        condition = equality(facts.at(problem.inequalities[name], there), 0)
+    elif end.kind == "held":
+        diffusion, drift = (facts.at(term, there) for term in tangent_terms(problem, state))
+        if sp.Tuple(diffusion, drift).has(*problem.control_symbols):
+            inward = (sp.Ge, sp.Le)[side](tidy(drift), 0, evaluate=False)
+            condition = sp.And(equality(diffusion, 0) if diffusion != 0 else sp.true, inward)
+            condition = sp.true if condition.atoms(sp.Dummy) else form._in_declared_controls(condition)
+        elif not undefined(equation := facts.at(form._elimination.equation, there)):
+            condition = equality(equation, 0)
+            if problem.controls:  # in print it would only repeat the equation
+                return Boundary(place, form._applied(condition, there), reason, sp.true)
+    return Boundary(place, form._applied(condition, there), reason)
+
+
+def _unclassified(form: "Form", state: sp.Symbol, side: int) -> End:
+    """An end that the passes had no need to look at, since a reduction came first."""
+    at = form._problem.axis(state).ends[side].at
+    if form._reduction.safety.everywhere:
+        return End(at, "open", reason="the value is the same everywhere")
+    try:
+        return classified(form._problem, state, side, form._facts)
+    except RuinspecError:
+        if not form._reduction.scalings:
+            raise
+        return End(at, "open", reason="the reduced form says what happens there")
+
+
+def _stops(form: "Form", name: str) -> bool:
+    linear = as_linear(form._problem.inequalities[name], form._problem.jets)
+    return linear is not None and not any(map(linear.drift, form._problem.states))
+
+
+def _at_frontier(form: "Form", name: str) -> Iterator[Boundary]:
+    problem, facts, jets = form._problem, form._facts, form._problem.jets
+    gain, stops = problem.inequalities[name], _stops(form, name)
+    noisy = [x for x in problem.states if tangent_terms(problem, x)[0] != 0]
+    kept = [*form._reduction.problem.states, *form._reduction.chart.origins.values()]
+    state = max(problem.states, key=lambda x: (x in kept, x in noisy))
+    if state not in kept:
+        return  # the problem is the same at every level of every state
+    others = [x for x in jets.variables if x != state]
+    label = f"{state.name}_b" + str(list(problem.inequalities).index(name) + 1) * (len(problem.inequalities) > 1)
+    label = facts.fresh(label) if label in facts.names else label
+    level = sp.Function(label, real=True)(*others) if others else sp.Symbol(label, real=True)
+    there = {state: level}
+
+    def boundary(expr: sp.Expr, reason: str) -> Boundary:
+        expr = by_jets(expr, jets)
+        rest, unknowns = expr.as_independent(*jets, as_Add=True)
+        sides = (-unknowns, rest) if unknowns.could_extract_minus_sign() else (unknowns, -rest)
+        condition = equality(*sides)
+        return Boundary(equality(state, level), form._applied(condition, there), reason, form._applied(condition))
+
+    frontier = f"on any frontier of the region where {name!r} is taken"
+    yield boundary(gain, f"{'value matching' if stops else 'the inequality binds'} {frontier}")
+    if state in noisy and not any(len(order) > 1 and gain.has(jet) for order, jet in jets.symbols.items()):
+        slope = facts.diff(gain, state)
+        slope += sum(gain.diff(jet) * jets[(*order, state)] for order, jet in jets.symbols.items() if gain.has(jet))
+        reason = "smooth pasting there, where the payoff is smooth" if stops else "smooth fit of second order there"
+        yield boundary(slope, f"{reason}{' and' if stops else ', where'} {state} has noise")

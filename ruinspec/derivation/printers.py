@@ -1,0 +1,216 @@
+"""Formulas as text and as LaTeX, with subscripts for derivatives."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
+UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+LETTERS = {name: rf"{{\{name}}}" for name in f"{LOWER} {UPPER}".split()}
+LETTERS |= {"lam": r"{\lambda}", "lamda": r"{\lambda}", "Lamda": r"{\Lambda}", "abar": r"\bar{a}"}
+ESCAPES = {char: rf"\{char}" for char in "&%$#_{}"} | {
+    char: rf"\text{name}{{}}"
+    for char, name in zip("\\^~<>|", ["backslash", "asciicircum", "asciitilde", "less", "greater", "bar"], strict=True)
+}
+
+
+class Extremum(sp.Expr):
+    """Arguments: 1 for the least or -1 for the greatest, the expressions compared, and the controls chosen."""
+
+    is_commutative = True
+
+
+class Differential(sp.Expr):
+    """A coefficient times the increment of a variable; the last argument is 1 for time, which is written first."""
+
+    is_commutative = True
+
+
+def one_line(text: str) -> str:
+    return " ".join("".join(char if char.isprintable() else " " for char in text).split(" "))
+
+
+def _greek(char: str) -> str | None:
+    words = unicodedata.name(char, "").split()
+    if words[:1] != ["GREEK"]:
+        return None
+    return LETTERS.get(words[-1].capitalize() if "CAPITAL" in words else words[-1].lower())
+
+
+def latex_text(text: str) -> str:
+    """Words that stay words. A character that plain LaTeX lacks is given by its code point."""
+
+    def written(char: str) -> str:
+        if char.isascii() or (char <= "ÿ" and char.isalpha() and unicodedata.decomposition(char)):
+            return ESCAPES.get(char, char)
+        return f"${letter}$" if (letter := _greek(char)) else f"(U+{ord(char):04X})"
+
+    return "".join(map(written, one_line(text)))
+
+
+def _latex_word(word: str) -> str:
+    if letter := LETTERS.get(word) or (len(word) == 1 and _greek(word)):
+        return letter
+    if word.isascii() and word.isalnum():
+        return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
+    return (
+        r"\text{"
+        + "".join(c if c.isascii() and c.isalnum() else "-" if c.isascii() else latex_text(c) for c in word)
+        + "}"
+    )
+
+
+def latex_name(name: str, extra: str = "") -> str:
+    head, *subscripts = [part for part in re.split(r"_|(?<=[^\W\d])(?=\d+$)", name) if part] or [name]
+    below = ",".join([*map(_latex_word, subscripts), *filter(None, [extra])])
+    return _latex_word(head) + (f"_{{{below}}}" if below else "")
+
+
+class _Ordering:
+    """Terms in the order of a differential equation, and no sum that opens with a minus sign."""
+
+    bare: Sequence[sp.Expr] = ()
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        def rank(term: sp.Expr) -> tuple[int, int]:
+            if isinstance(term, Differential):
+                return -1, -term.args[2]
+            if term.has(sp.Piecewise, Extremum):
+                return 9, 0
+            if slopes := term.atoms(sp.Derivative):
+                alone = isinstance(term, sp.Derivative) and term.derivative_count == 1
+                return (0 if alone else max(slope.derivative_count for slope in slopes)), len(slopes)
+            return (3 if term.has(*self.bare) else 4), 0
+
+        terms = sorted(sorted(expr.args, key=lambda t: (t.is_number, sp.default_sort_key(t))), key=rank)
+        if len({rank(term) for term in terms}) == 1 or len(terms) == 2:
+            terms.sort(key=lambda term: bool(term.as_coeff_Mul()[0] < 0))
+        return terms
+
+    def _subscripted(self, expr: sp.Expr) -> tuple[str, list[str], tuple[sp.Expr, ...]] | None:
+        """The name, the variables and the arguments to show of a function's derivative."""
+        slope, at = (expr.expr, dict(zip(*expr.args[1:], strict=True))) if isinstance(expr, sp.Subs) else (expr, {})
+        if not (isinstance(slope, sp.Derivative) and isinstance(call := slope.expr, AppliedUndef)):
+            return None
+        if not all(x in call.args for x in slope.variables):
+            return None
+        names = [x.name for x in sorted(slope.variables, key=call.args.index)]
+        return call.func.__name__, names, () if call in self.bare and not at else call.xreplace(at).args
+
+
+class Text(_Ordering, StrPrinter):
+    def _print_Symbol(self, expr: sp.Symbol) -> str:
+        return one_line(expr.name)
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Function(self, expr: sp.Expr) -> str:
+        name = one_line(expr.func.__name__)
+        return name if expr in self.bare else f"{name}({self.stringify(expr.args, ', ')})"
+
+    def _print_Derivative(self, expr: sp.Expr) -> str:
+        if (parts := self._subscripted(expr)) is None:
+            return f"{type(expr).__name__}({self.stringify(expr.args, ', ')})"
+        name, variables, arguments = parts
+        return one_line(f"{name}_{''.join(variables)}") + f"({self.stringify(arguments, ', ')})" * bool(arguments)
+
+    _print_Subs = _print_Derivative
+
+    def _print_Relational(self, expr: sp.Basic) -> str:
+        return f"{self._print(expr.lhs)} {'=' if expr.rel_op == '==' else expr.rel_op} {self._print(expr.rhs)}"
+
+    def _print_And(self, expr: sp.Basic) -> str:
+        return " and ".join(f"({self._print(a)})" if isinstance(a, sp.Or) else self._print(a) for a in expr.args)
+
+    def _print_Or(self, expr: sp.Basic) -> str:
+        return " or ".join(map(self._print, expr.args))
+
+    def arms(self, expr: sp.Piecewise) -> list[tuple[str, str]]:
+        return [(self._print(v), "otherwise" if c is sp.true else f"if {self._print(c)}") for v, c in expr.args]
+
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        return "{" + "; ".join(" ".join(arm) for arm in self.arms(expr)) + "}"
+
+    def _print_Extremum(self, expr: Extremum) -> str:
+        sense, options, controls = expr.args
+        name, inside = "min" if sense > 0 else "max", ", ".join(map(self._print, options))
+        return f"{name}[{', '.join(map(self._print, controls))}] {inside}" if controls else f"{name}{{{inside}}}"
+
+    def _print_Differential(self, expr: Differential) -> str:
+        size, variable, _ = expr.args
+        return (
+            f"{self.parenthesize(size, 41) if size.is_Add else self._print(size)} " * (size != 1)
+            + f"d{self._print(variable)}"
+        )
+
+    def _print_Float(self, expr: sp.Float) -> str:
+        return f"{float(expr):.6g}"
+
+    def _print_Exp1(self, expr: sp.Expr) -> str:
+        return "exp(1)"
+
+
+class Latex(_Ordering, LatexPrinter):
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        return latex_name(expr.name)
+
+    _print_Dummy = _print_Symbol
+
+    def _call(self, name: str, arguments: Sequence[sp.Expr]) -> str:
+        return name + rf"\!\left({', '.join(map(self._print, arguments))}\right)" * bool(arguments)
+
+    def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
+        if not isinstance(expr, AppliedUndef):
+            return str(super()._print_Function(expr, exp))
+        call = self._call(latex_name(expr.func.__name__), () if expr in self.bare else expr.args)
+        return call if exp is None else f"{{{call}}}^{{{exp}}}"
+
+    def _print_Derivative(self, expr: sp.Expr) -> str:
+        if (parts := self._subscripted(expr)) is None:
+            return str(super()._print_Subs(expr) if isinstance(expr, sp.Subs) else super()._print_Derivative(expr))
+        name, variables, arguments = parts
+        return self._call(latex_name(name, " ".join(map(latex_name, variables))), arguments)
+
+    _print_Subs = _print_Derivative
+
+    def _print_Pow(self, expr: sp.Pow) -> str:
+        if isinstance(expr.base, sp.Derivative) and self._subscripted(expr.base) and not expr.exp.is_negative:
+            return f"{self._print(expr.base)}^{{{self._print(expr.exp)}}}"
+        return str(super()._print_Pow(expr))
+
+    def _print_And(self, expr: sp.Basic) -> str:
+        parts = (rf"\left({self._print(a)}\right)" if isinstance(a, sp.Or) else self._print(a) for a in expr.args)
+        return r" \text{ and } ".join(parts)
+
+    def _print_Extremum(self, expr: Extremum) -> str:
+        sense, options, controls = expr.args
+        name, inside = r"\min" if sense > 0 else r"\max", r",\; ".join(map(self._print, options))
+        if controls:
+            return rf"{name}_{{{', '.join(map(self._print, controls))}}} {inside}"
+        return rf"{name}\left\{{{inside}\right\}}"
+
+    def _print_Differential(self, expr: Differential) -> str:
+        size, variable, _ = expr.args
+        factor = rf"\left({self._print(size)}\right)" if size.is_Add else self._print(size)
+        return rf"{factor}\," * (size != 1) + f"d{self._print(variable)}"
+
+    def _print_Float(self, expr: sp.Float) -> str:
+        digits, _, power = f"{float(expr):.6g}".partition("e")
+        return digits + (rf" \cdot 10^{{{int(power)}}}" if power else "")
+
+
+def printer(kind: type[Text] | type[Latex], bare: Sequence[sp.Expr]) -> Any:
+    """One that writes the functions in `bare` without their arguments."""
+    made = kind()
+    made.bare = bare
+    return made
+
+
+def plain(expr: sp.Basic, bare: Sequence[sp.Expr] = ()) -> str:
+    return str(printer(Text, bare).doprint(expr))

@@ -1,0 +1,103 @@
+"""`derive` and what it returns."""
+
+from functools import cached_property
+
+import sympy as sp
+
+from ruinspec.compilers.problem import Chart
+from ruinspec.compilers.symbolic.algebra import by_jets
+from ruinspec.compilers.symbolic.pipeline import Reduction, reduce_spec
+from ruinspec.compilers.symbolic.shortening import neat
+from ruinspec.derivation import rendering
+from ruinspec.derivation.argument import Constant, Notation, Step
+from ruinspec.derivation.form import Form
+from ruinspec.derivation.spelling import spelled
+from ruinspec.derivation.steps import conditions, equation, functions, limits, scaling, statement
+from ruinspec.spec.base import Spec, checked_spec
+
+# The argument in order. The conditions come last, since any other step may add to them.
+STEP_BUILDERS = (statement.steps, functions.steps, equation.steps, limits.steps, scaling.steps, conditions.steps)
+
+
+class Derivation:
+    """A model's equations, symbolic in the parameters. It prints as a worked argument."""
+
+    def __init__(self, reduction: Reduction) -> None:
+        self._reduction, self._facts = reduction, reduction.facts
+        self.dual: Form | None = None
+        self.closed_form: sp.Expr | None = None
+
+    @cached_property
+    def hjb(self) -> sp.Expr:
+        """The expression that is optimized over the controls."""
+        return self.primal._public(self._hamiltonian)
+
+    @cached_property
+    def primal(self) -> Form:
+        """The equation in the declared variables, between the exits and the safe level."""
+        return Form(self._reduction, self._reduction.primal, Chart())
+
+    @cached_property
+    def reduced(self) -> Form | None:
+        """The equation once every scaling has removed its state, if there is one."""
+        reduction = self._reduction
+        return Form(reduction, reduction.problem, reduction.chart) if reduction.scalings else None
+
+    @cached_property
+    def safe_level(self) -> sp.Expr | None:
+        """The level from which the best possible value is certain."""
+        edge = self._reduction.safety.edge
+        return None if edge is None else spelled(edge.level, self._facts)
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return self._argument[0]
+
+    @property
+    def constants(self) -> tuple[Constant, ...]:
+        """Those that the steps name. The forms are written without them."""
+        return self._argument[1]
+
+    @cached_property
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        """Relations in the parameters, then the signs of the value's derivatives, that the derivation relies on."""
+        self.steps  # noqa: B018  building the argument records what it decides
+        found = [*conditions.on_parameters(self), *conditions.on_region(self), *conditions.on_shape(self)]
+        return tuple(spelled(relation, self._facts) for relation in found)
+
+    def latex(self, standalone: bool = True) -> str:
+        """A whole document, or with `standalone=False` its body, which needs amsmath."""
+        return rendering.as_latex(self._title, self.steps, standalone)
+
+    def __repr__(self) -> str:
+        return rendering.as_text(self._title, self.steps).rstrip("\n")
+
+    def _repr_markdown_(self) -> str:
+        return rendering.as_markdown(self._title, self.steps)
+
+    @property
+    def _title(self) -> str:
+        return f"Derivation of {self._reduction.spec.name}"
+
+    @cached_property
+    def _hamiltonian(self) -> sp.Expr:
+        return neat(by_jets(self._reduction.lowered.declared, self._reduction.primal.jets), self._facts)
+
+    @cached_property
+    def _nested(self) -> list[Form]:
+        return [Form._nested(function, self._reduction) for function in self._facts.nested]
+
+    @property
+    def _forms(self) -> list[Form]:
+        return [*self._nested, *filter(None, [self.primal, self.reduced, self.dual])]
+
+    @cached_property
+    def _argument(self) -> tuple[tuple[Step, ...], tuple[Constant, ...]]:
+        notation = Notation(self._facts)
+        steps = tuple(step for build in STEP_BUILDERS for step in build(self, notation))
+        return steps, tuple(notation.constants)
+
+
+def derive(model: Spec) -> Derivation:
+    """The HJB equation of a model, its optimizers, boundary conditions and reductions, as a worked argument."""
+    return Derivation(reduce_spec(checked_spec(model)))

@@ -1,0 +1,45 @@
+"""The safe level and the boundary conditions."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from ruinspec.derivation.argument import Block, Notation, Step, listed
+from ruinspec.derivation.boundaries import Boundary
+from ruinspec.derivation.form import Form
+
+if TYPE_CHECKING:
+    from ruinspec.derivation.result import Derivation
+
+
+def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
+    safety = derivation._reduction.safety
+    blocks: list[Block] = [safety.reason]
+    if (edge := safety.edge) is not None:
+        beyond = (sp.Ge if edge.side > 0 else sp.Le)(edge.state, edge.level, evaluate=False)
+        blocks = [
+            ("No policy can do better than the value ", edge.value, ", and that is certain once"),
+            beyond,
+            *blocks,
+        ]
+        if safety.everywhere:
+            blocks.append("That is the whole domain, so nothing is left to solve.")
+        elif safety.doubtful:
+            blocks.append("Safety may begin sooner, at a level for which no formula was found.")
+    yield notation.step("The safe level", blocks)
+    yield notation.step("Boundary conditions", boundary_blocks(derivation.primal))
+
+
+def boundary_blocks(form: Form) -> Iterator[Block]:
+    for (reason, shown), group in groupby(
+        sorted(form._boundaries, key=_is_silent), lambda each: (each.reason, each._shown)
+    ):
+        yield "At ", *listed(each.place for each in group), f": {reason}."
+        if shown is not sp.true:
+            yield shown
+
+
+def _is_silent(boundary: Boundary) -> bool:
+    return boundary.condition is sp.true

@@ -1,0 +1,37 @@
+"""The reduction by homogeneity."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ruinspec.derivation.argument import Block, Notation, Step, listed
+from ruinspec.derivation.spelling import equality
+from ruinspec.derivation.steps.equation import inequalities, optimal_controls, optimized_equation
+from ruinspec.derivation.steps.limits import boundary_blocks
+
+if TYPE_CHECKING:
+    from ruinspec.derivation.result import Derivation
+
+
+def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
+    reduction, form = derivation._reduction, derivation.reduced
+    if form is None:
+        why = "no rescaling of the states was found that leaves the equation, the bounds and the exits unchanged"
+        why = "the value is already known everywhere" if reduction.safety.everywhere else why
+        yield notation.step("Scaling", [f"There is no reduced form: {why}."])
+        return
+    sizes = listed(scaling.size for scaling in reduction.scalings)
+    *variables, _ = form._substitutions.items()
+    blocks: list[Block] = [
+        ("The problem looks the same at every size of ", *sizes, ", so the value has the form"),
+        equality(derivation.primal.unknown, form._chart.factor * form.unknown + form._chart.offset),
+        *(equality(*pair) for pair in variables),
+    ]
+    if form._problem.sense != reduction.primal.sense:
+        blocks.append(("The factor ", form._chart.factor, " is negative, so dividing by it swaps minimum and maximum."))
+    yield notation.step("Scaling", blocks)
+    notation.bare.append(form.unknown)
+    opening = "The equation" + " where no action is taken" * bool(form._problem.inequalities) + " becomes"
+    if form._inequalities and not form._problem.jets.variables:
+        opening = "No state is left, so an action is taken at once or never. If never,"
+    blocks = [*optimal_controls(form), opening, *optimized_equation(form, notation), *inequalities(form)]
+    yield notation.step("The reduced equation", [*blocks, *boundary_blocks(form)])

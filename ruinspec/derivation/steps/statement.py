@@ -1,0 +1,115 @@
+"""The problem as it was declared."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from ruinspec.compilers.symbolic.algebra import exact
+from ruinspec.compilers.symbolic.facts import Accrual
+from ruinspec.derivation.argument import Block, Notation, Prose, Step, listed
+from ruinspec.derivation.printers import Differential
+from ruinspec.derivation.spelling import equality, rewritten
+from ruinspec.spec.dynamics import Stop
+from ruinspec.spec.functions import AnnuityPrice
+from ruinspec.spec.model import Model
+from ruinspec.spec.objectives import LifetimeRuin
+
+if TYPE_CHECKING:
+    from ruinspec.derivation.result import Derivation
+
+
+def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
+    spec, unknown = derivation._reduction.spec, derivation.primal.unknown
+    blocks = list(_dynamics(spec, notation) if isinstance(spec, Model) else [])
+    for control in derivation._reduction.lowered.problem.controls[: len(spec.controls)]:
+        sides = ((sp.Ge, control.lower), (sp.Le, control.upper))
+        bounds = [kind(control.symbol, bound, evaluate=False) for kind, bound in sides if not bound.is_infinite]
+        rule = (" is bounded by ", *listed(bounds)) if bounds else (" may be any real number",)
+        blocks.append(("The control ", control.symbol, *rule, "."))
+    if isinstance(spec, Model):
+        blocks += [*_actions(spec, notation), *_objective(spec, unknown, notation)]
+    else:
+        blocks.insert(0, ("The value ", unknown, " is declared by its equation."))
+    yield notation.step("The problem", blocks)
+    notation.bare.append(unknown)
+
+
+def _read(expr: sp.Expr, spec: Model, notation: Notation) -> sp.Expr:
+    """A declared expression in the case that the parameters select, with short names for annuity prices."""
+
+    def rule(node: sp.Basic) -> sp.Basic | None:
+        if not isinstance(node, AnnuityPrice):
+            return None
+        return notation.facts.accrued(Accrual(sp.Add(*node.args), sp.S.One), spec.time, "abar")
+
+    return rewritten(notation.facts.settled(exact(expr)), rule)
+
+
+def _dynamics(spec: Model, notation: Notation) -> Iterator[Block]:
+    clock = sp.Symbol(notation.facts.fresh("t", "s", "tau")) if spec.time is None else spec.time
+    single = len(spec.states) == 1
+    yield ("While no action is taken, the" if spec.actions else "The") + (
+        " state follows" if single else " states follow"
+    )
+    own = {state.symbol.name for state in spec.states}
+    used = [name for state in spec.states for name, size in state.noises.items() if size != 0]
+    noises = {name: sp.Symbol(f"B_{name}" if name in own else name) for s in spec.states for name in s.noises}
+    for state in spec.states:
+        moves = [(state.drift, clock), *((size, noises[name]) for name, size in state.noises.items())]
+        terms = [
+            Differential(_read(size, spec, notation), by, sp.S(int(by == clock))) for size, by in moves if size != 0
+        ]
+        yield equality(Differential(sp.S.One, state.symbol, sp.S.Zero), sp.Add(*terms))
+    if used:
+        kind = "is a Brownian motion" if len(set(used)) == 1 else "are Brownian motions"
+        yield "where ", *listed(noises[name] for name in dict.fromkeys(used)), f" {kind}."
+    for (one, other), correlation in spec.correlations.items():
+        yield "The correlation of ", noises[one], " and ", noises[other], " is ", correlation, "."
+
+
+def _actions(spec: Model, notation: Notation) -> Iterator[Block]:
+    for action in spec.actions:
+        if isinstance(action, Stop):
+            yield f"The action {action.name!r} ends the problem, and pays"
+            yield _read(action.payoff, spec, notation)
+        else:
+            moves = [part for x, by in action.moves.items() for part in (", ", x, " by ", _read(by, spec, notation))]
+            reward = (", and adds ", _read(action.reward, spec, notation), " to the objective") * (action.reward != 0)
+            yield f"The action {action.name!r} may be taken at any speed. Each unit moves ", *moves[1:], *reward, "."
+
+
+def _objective(spec: Model, unknown: sp.Expr, notation: Notation) -> Iterator[Block]:
+    goal, facts = spec.objective, notation.facts
+    discount = _read(goal.discount, spec, notation)
+    rates = [
+        term for term in sp.Add.make_args(discount) if spec.time and facts.is_constant(term.xreplace({spec.time: 0}))
+    ]
+    names = [name for rate in rates if (name := notation.name_rate(rate, spec.time)) is not None]
+    best = ("least " if goal.sense > 0 else "greatest ") * bool(spec.controls or spec.actions)
+    ending = ", where" if names else "."
+    if isinstance(goal, LifetimeRuin):
+        event = (
+            goal.wealth,
+            " falls to ",
+            goal.level,
+            " before death" + " and the horizon" * (spec.horizon is not sp.oo),
+        )
+        yield "The value ", unknown, f" is the {best}probability that ", *event, ". The hazard is ", discount, ending
+    else:
+        amounts: Prose = (
+            (" total of the running amount ", _read(goal.running, spec, notation)) if goal.running != 0 else ()
+        )
+        if goal.exits or goal.terminal is not None or spec.actions or not amounts:
+            amounts += (" and of" * bool(amounts) + " what is paid at the end or by an action",)
+        rate = (", discounted at the rate ", discount) * (discount != 0)
+        yield (
+            "The value ",
+            unknown,
+            f" is the {best}expected",
+            *([] if goal.running != 0 else [" value of"]),
+            *amounts,
+            *rate,
+            ending,
+        )
+    yield from names
