@@ -74,7 +74,7 @@ class Answers:
             lacking = shortfall > 1
             if not lacking.any() or ladder.top.value.size == 1:
                 break
-            if not attempt and shortfall.max() > 200:
+            if not attempt and (shortfall.max() > 200 or self._cut_too_near(ladder, points[:, lacking])):
                 continue
 
             def goal(reached: Ladder, lacking: Mask = lacking) -> float:
@@ -95,6 +95,10 @@ class Answers:
                 self.ladders.append(ladder)
                 consult(ladder)
         return results, shortfall
+
+    @staticmethod
+    def _cut_too_near(ladder: Ladder, points: Array) -> bool:
+        return bool(np.any(2 * ladder.truncation_at(points) >= ladder.error_at(points)))
 
     def _aimed(self, points: Array, guide: Ladder, relative: bool, shortfall: float) -> Ladder:
         floor = self.ladders[0].top.setting.floor

@@ -46,13 +46,18 @@ def rows_at(x: Array, nodes: Array, rows: Array) -> Array:
 def moved_setting(setting: Setting, mesh: Mesh) -> Setting:
     old, new = setting.cells.x, mesh.nodes
     sizes, default = rows_at(new, old, setting.sizes), rows_at(new, old, setting.default)
-    return replace(setting, cells=Cells(mesh), sizes=sizes, default=default)
+    return replace(setting, cells=Cells(mesh), sizes=sizes, default=default, corrected=True)
 
 
 def carried_over(iterate: Iterate, old: Array, new: Array, value: Array) -> Iterate:
     """A solution's policy on other nodes, as the guess there."""
     nearest: Indices = np.rint(np.interp(new, old, np.arange(len(old)))).astype(np.intp)
     return Iterate(value, rows_at(new, old, iterate.controls), iterate.action[nearest])
+
+
+def like_signed(sharp: Array, safe: Array) -> Array:
+    """The sharper guess, unless it strays by half of the safe one: at a wrong sign no control may be optimal."""
+    return np.where(np.abs(sharp - safe) <= np.abs(safe) / 2, sharp, safe)
 
 
 def cold_start(setting: Setting) -> Iterate:
@@ -67,7 +72,9 @@ def solve_level(setting: Setting, grid: Grid, known: Level | None = None, refini
     start = cold_start(setting)
     if known is not None:
         old, new = known.grid[1].nodes, grid[1].nodes
-        value = known.to_finer[1].along(known.value[0]) if refining else np.interp(new, old, known.value[0])
+        value = np.interp(new, old, known.value[0])
+        if refining:
+            value = like_signed(known.to_finer[1].along(known.value[0]), value)
         start = carried_over(known.first, old, new, value)
-    solved = Step(setting, 0.0).solve(start, warm=refining)
+    solved = Step(setting, 0.0).solve(start, warm=setting.corrected)
     return Level(grid, setting, solved.value[None], solved, bool(solved.action.any()))

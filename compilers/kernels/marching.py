@@ -6,7 +6,7 @@ import numpy as np
 
 from .equation import Array, Indices, filled
 from .errors import RuinspecError, SpecError
-from .level import Grid, Level, cold_start
+from .level import Grid, Level, cold_start, like_signed
 from .policy import Iterate, Setting, Step
 
 EULER_STEPS = 2  # after the horizon and each kink in time, so that no later step sees the jump
@@ -24,7 +24,12 @@ class March:
                 step, guess = _backward_step(setting, times[j], times[j + 1 : last + 1], value[j + 1 : last + 1])
                 action = _drifted(present.action, earlier_action) if step.actions else present.action
                 earlier_action = present.action
-                present = step.solve(Iterate(guess, present.controls, action), warm=j < len(times) - 2)
+                try:
+                    present = step.solve(Iterate(guess, present.controls, action), warm=j < len(times) - 2)
+                except RuinspecError:
+                    # Where the value collapses within a step, only Euler's method keeps its sign.
+                    step, guess = _backward_step(setting, times[j], times[j + 1 : j + 2], value[j + 1 : j + 2])
+                    present = step.solve(replace(cold_start(setting), value=guess), warm=False)
                 value[j] = present.value
                 acted = acted or bool(present.action.any())
         return Level(grid, setting, value, present, acted)
@@ -69,7 +74,7 @@ def _backward_step(setting: Setting, t: float, later: Array, values: Array) -> t
     ratio = width / (later[1] - later[0])
     memory = (1 + ratio) / width * values[0] - ratio**2 / (1 + ratio) / width * values[1]
     step = Step(setting, inside, (1 + 2 * ratio) / (1 + ratio) / width, memory)
-    return step, values[0] + ratio * (values[0] - values[1])
+    return step, like_signed(values[0] + ratio * (values[0] - values[1]), values[0])
 
 
 def _polynomial(t: float, times: Array, values: Array) -> Array:

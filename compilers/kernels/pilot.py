@@ -9,7 +9,7 @@ import numpy as np
 from .equation import Array, filled
 from .errors import ConvergenceError, RuinspecError, UnsupportedError
 from .ladder import Box, Ladder, Twin, relative_size, window
-from .level import Grid, Level, solve_level
+from .level import Grid, Level, moved_setting, solve_level
 from .mesh import GROWTH, POINT, Mesh, curvature_density, graded_mesh
 from .policy import Setting, infinite_value
 from .scales import Scales, distinct_between
@@ -60,6 +60,13 @@ class Pilot:
         self.open_sides = [side for side, end in enumerate(self.equation.ends) if end.kind == "open"]
         self.cut_horizon = self.equation.march is not None and np.isinf(self.equation.horizon)
 
+    @property
+    def _central(self) -> tuple[float, float] | None:
+        if not self.open_sides:
+            return None
+        lower, upper = self.box[1]
+        return lower if 0 in self.open_sides else -np.inf, upper if 1 in self.open_sides else np.inf
+
     def ladder(self) -> Ladder:
         for nested in self.equation.nested:
             nested.serve(partial(self._visit, self.box), self.tol / 10)
@@ -72,7 +79,8 @@ class Pilot:
         if self.equation.nested:
             twins.append(self._shifted(level))
             level = twins[-1].base
-        return Ladder(self.box, twins, (level,))
+        # Twins are compared under the monotone scheme alone: on so coarse a grid, its correction is erratic.
+        return Ladder(self.box, twins, (solve_level(moved_setting(level.setting, level.grid[1]), level.grid, level),))
 
     def _visit(self, box: Box) -> None:
         for t in box[0]:
@@ -83,7 +91,7 @@ class Pilot:
         settle = max(min(self.tol, 1e-5) * 1e-3, 1e-13)
         rate = self.scales.rate
         floor = self.floor or (known.setting.floor if known else 1e-300)
-        setting = Setting(self.equation, Cells(grid[1]), sizes, default, rate, rate / self.depth**2, settle, floor)
+        setting = Setting(self.equation, Cells(grid[1], self._central), sizes, default, rate, rate / self.depth**2, settle, floor)
         if self.floor is None and known is None:
             # The value's size is not known yet: a rough solve finds it.
             level = solve_level(replace(setting, settle=1e-4, floor=0.0), grid)
@@ -213,8 +221,9 @@ class Pilot:
 
     def _later(self, level: Level) -> Grid:
         times = level.grid[0].nodes
-        later = _onward(self.scales, times[-1], np.log(1 / self.tol) / 2, 1.5)
-        return level.grid[0].extended(np.empty(0), later[1:]), level.grid[1]
+        widths = np.diff(_onward(self.scales, times[-1], np.log(1 / self.tol) / 2, 1.5))
+        later = times[-1] + np.cumsum(np.maximum(widths, times[-1] - times[-2]))
+        return level.grid[0].extended(np.empty(0), later), level.grid[1]
 
     def _settled(self, level: Level, move: Callable[[Level], Grid]) -> Twin:
         """Move a cut until moving it further changes nothing that matters."""

@@ -32,6 +32,7 @@ class Setting:
     cut_discount: float  # stands in for a smaller one at a cut, and shrinks as the cut moves out
     settle: float  # relative change at which an iteration has converged
     floor: float  # values below this size count as this size; 0 while the value's size is unknown
+    corrected: bool = False  # whether the added diffusion is taken back where the solution is smooth
 
 
 class Step:
@@ -174,7 +175,7 @@ class Step:
         value, controls, action = start.value, self.admissible(start.controls.copy()), start.action.copy()
         for position, rows in enumerate(self.actions, start=1):
             action[(action == position) & np.isinf(rows.terms[3])] = 0
-        smoothness = self.cells.smoothness(value) if warm else None
+        smoothness = self.cells.smoothness(value) if warm and self.setting.corrected else None
         linear = not len(controls) and not self.actions
         stalled, damping = 0, None
         for count in range(300 + len(value) * bool(self.actions)):

@@ -15,10 +15,15 @@ from .mesh import Mesh
 
 
 class Cells:
-    """A mesh's widths and neighbours. An end node mirrors its one cell."""
+    """A mesh's widths and neighbours. An end node mirrors its one cell.
 
-    def __init__(self, mesh: Mesh) -> None:
+    Outside `central`, a drift towards that range is fully upwinded. On a coarse mesh this overstates how far
+    what lies beyond makes itself felt, where central differences would understate it.
+    """
+
+    def __init__(self, mesh: Mesh, central: tuple[float, float] | None = None) -> None:
         self.x = mesh.nodes
+        self.central = None if central is None else (self.x >= central[0], self.x <= central[1])
         count = len(self.x)
         self.widths = np.diff(self.x)
         padded = np.concatenate([self.widths[:1], self.widths, self.widths[-1:]]) if count > 1 else np.ones(2)
@@ -37,10 +42,12 @@ class Cells:
 
     def smoothness(self, value: Array) -> list[Array]:
         """For drift down and drift up: 1 where neighbouring curvatures agree, falling to 0 where they do not."""
-        curve = Differences(self, value).curve
-        shares = []
+        now = Differences(self, value)
+        curve, shares = now.curve, []
+        # The slope keeps a point of inflection from passing for a kink.
+        size = np.abs(curve) + np.minimum(np.abs(now.backward), np.abs(now.forward)) * self.per_span / 4 + 1e-300
         for witness in self.witness:
-            mismatch = np.abs(curve[witness] - curve) / (np.abs(curve) + 1e-300)
+            mismatch = np.abs(curve[witness] - curve) / size
             shares.append(np.minimum(np.maximum(2 - 2 * mismatch, 0), 1) * self.interior)
         if len(value) > 1:
             shares[1][0], shares[0][-1] = shares[1][1], shares[0][-2]
@@ -79,6 +86,8 @@ class Differences:
 
 
 def added_diffusion(cells: Cells, diffusion: Array, drift: Array) -> Array:
+    if cells.central is not None:
+        diffusion = diffusion * np.where(drift > 0, *cells.central)
     return np.maximum(np.maximum(drift * cells.half_right, -drift * cells.half_left) - diffusion, 0)
 
 
@@ -93,6 +102,8 @@ class Rows:
         diffusion, drift, discount, _ = self.terms
         up, down = drift * self.cells.half_right, -drift * self.cells.half_left
         total = np.maximum(np.maximum(up, down), diffusion)
+        if self.cells.central is not None:
+            total = np.maximum(total, diffusion + added_diffusion(self.cells, diffusion, drift))
         self.added = total - diffusion
         self.backward, self.forward = (total - up) * self.cells.per_span, (total - down) * self.cells.per_span
         self.below, self.above = self.backward / self.cells.left, self.forward / self.cells.right

@@ -8,7 +8,13 @@ import sympy as sp
 from ruinspec.compilers.problem import End, Problem
 from ruinspec.compilers.symbolic.algebra import as_linear, derivative, undefined
 from ruinspec.compilers.symbolic.facts import Facts
-from ruinspec.compilers.symbolic.holding import balancing_policies, is_riskless, riskless_policies, silencing_surfaces
+from ruinspec.compilers.symbolic.holding import (
+    balancing_policies,
+    is_riskless,
+    loosened_policies,
+    riskless_policies,
+    silencing_surfaces,
+)
 from ruinspec.compilers.symbolic.kinks import branches, joined
 from ruinspec.errors import SpecError, UnsupportedError
 from ruinspec.spec.dynamics import Control
@@ -53,6 +59,7 @@ def classified(problem: Problem, state: sp.Symbol, side: int, facts: Facts) -> E
     )
     riskless = riskless_policies(at_end, diffusion, facts, region)
     balanced = [other for policy in riskless for other in balancing_policies(policy, drift, diffusion)]
+    balanced += [other for policy in riskless for other in loosened_policies(policy, at_end, diffusion)]
     riskless += [policy for policy in balanced if is_riskless(policy, at_end, diffusion, facts, region)]
     holding = [policy for policy in riskless if facts.nonnegative(inward * facts.at(drift, policy), region)]
     pushing = [

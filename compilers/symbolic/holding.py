@@ -56,6 +56,18 @@ def balancing_policies(policy: Point, drift: sp.Expr, diffusion: sp.Expr) -> lis
     return found
 
 
+def loosened_policies(policy: Point, problem: Problem, diffusion: sp.Expr) -> list[Point]:
+    """The policy with one or all of its noiseless controls off their bounds, where an amount may be infinite."""
+    inside = {}
+    for control in problem.controls:
+        lower, upper = control.lower, control.upper
+        if not diffusion.has(control.symbol):
+            one_sided = upper - 1 if lower.is_infinite else lower + 1
+            middle = one_sided if lower.is_infinite or upper.is_infinite else (lower + upper) / 2
+            inside[control.symbol] = sp.S.One if middle.is_infinite else middle
+    return [policy | inside, *(policy | {symbol: value} for symbol, value in inside.items())]
+
+
 def is_riskless(policy: Point, problem: Problem, diffusion: sp.Expr, facts: Facts, region: Region) -> bool:
     noise = facts.at(diffusion, policy)
     if undefined(noise) or not facts.nonnegative(-noise, region):
