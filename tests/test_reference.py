@@ -1,19 +1,12 @@
-"""Shipped models match their reference tables."""
+"""Every shipped model that has a reference table matches it."""
 
 import pytest
 from tables import TABLES, assert_matches, parameter_sets
 
 import ruinspec as rs
+from ruinspec._loading import shipped_files
 
-SHIPPED = [
-    "annuitant_consumption_constant_rate",
-    "annuitization_constant_rate",
-    "annuity_constant_hazard",
-    "annuity_gompertz",
-    "no_borrowing",
-    "self_annuitization",
-    "unconstrained",
-]
+SHIPPED = [name for name in TABLES if name in shipped_files()]
 # Where a solve takes seconds, this many parameter sets are tried, evenly spread. `--all-sets` tries them all.
 MOST_SETS = {
     "annuitant_consumption": 2,

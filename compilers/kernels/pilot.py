@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .equation import Array, filled
-from .errors import ConvergenceError, RuinspecError, UnsupportedError
+from .errors import ConvergenceError, RuinspecError, SpecError, UnsupportedError
 from .ladder import Box, Ladder, Twin, relative_size, window
 from .level import Grid, Level, moved_setting, solve_level
 from .mesh import GROWTH, POINT, Mesh, curvature_density, graded_mesh
@@ -91,7 +91,9 @@ class Pilot:
         settle = max(min(self.tol, 1e-5) * 1e-3, 1e-13)
         rate = self.scales.rate
         floor = self.floor or (known.setting.floor if known else 1e-300)
-        setting = Setting(self.equation, Cells(grid[1], self._central), sizes, default, rate, rate / self.depth**2, settle, floor)
+        setting = Setting(
+            self.equation, Cells(grid[1], self._central), sizes, default, rate, rate / self.depth**2, settle, floor
+        )
         if self.floor is None and known is None:
             # The value's size is not known yet: a rough solve finds it.
             level = solve_level(replace(setting, settle=1e-4, floor=0.0), grid)
@@ -236,7 +238,14 @@ class Pilot:
                 return twin
             sizes.append(float(twin.gap[window(level.grid, self.box)].max()))
             if len(sizes) >= 3 and sizes[-1] >= 0.95 * sizes[-2] >= 0.9 * sizes[-3] and gaps[-1] > 1e-2:
-                raise infinite_value()
+                raise (
+                    infinite_value()
+                    if move != self._later
+                    else SpecError(
+                        "The horizon cannot be cut: amounts do not fade, so the value is infinite or has no limit. "
+                        "Give a finite horizon, or raise the discount rate."
+                    )
+                )
             level, depth = twin.moved, self.depth
             if gaps[-1] > 1e-3:
                 level = self._adapted(level)

@@ -1,7 +1,7 @@
 """Policy iteration. Each action is one more branch, so the complementarity problem is solved exactly."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -112,10 +112,12 @@ class Step:
     def admissible(self, controls: Array) -> Array:
         if not len(controls):
             return controls
-        for node, _, end in self.ends:
+        for node, inward, end in self.ends:
             if end.kind == "open":
                 # Optimizing at a cut would exploit that the state is frozen there.
                 controls[:, node] = self.setting.default[:, node]
+            elif end.kind != "held":
+                controls[:, node] = controls[:, node + inward]  # no control matters here, and none may run away
         return clip_controls(self.local, controls)
 
     def _tangency(self, controls: Array, now: Differences) -> Array:
@@ -172,6 +174,19 @@ class Step:
 
     def solve(self, start: Iterate, warm: bool) -> Iterate:
         """Iterate from a guess. A warm guess is close enough to choose controls and to judge smoothness by."""
+        solved = self._iterate(start, warm)
+        huge = np.abs(solved.controls) > 1e4 * self.setting.sizes
+        if self.local.groups and huge.any():
+            # So much diffusion hides the curvature in rounding, and with it that less would be better.
+            terms = self.local.terms(*solved.controls)
+            rest = Differences(self.cells, solved.value).slope * terms[1] + terms[3] + self.memory
+            harmful = (self.sense * (rest - (terms[2] + self.inertia) * solved.value) < 0) & (terms[0] > 0)
+            if (stuck := huge & harmful & (solved.action == 0)).any():
+                controls = np.where(stuck, self.setting.default, solved.controls)
+                return self._iterate(replace(solved, controls=controls), warm, choose_first=False)
+        return solved
+
+    def _iterate(self, start: Iterate, warm: bool, choose_first: bool = True) -> Iterate:
         value, controls, action = start.value, self.admissible(start.controls.copy()), start.action.copy()
         for position, rows in enumerate(self.actions, start=1):
             action[(action == position) & np.isinf(rows.terms[3])] = 0
@@ -182,7 +197,7 @@ class Step:
             if stalled == PATIENCE:
                 smoothness = None
             now = Differences(self.cells, value, smoothness)
-            if len(controls) and (warm or count):
+            if len(controls) and (count or (warm and choose_first)):
                 controls = self.better_controls(controls, now)
             waiting, before = self.waiting(controls), action
             if self.actions and count:

@@ -279,7 +279,9 @@ class GridSolution:
                 f"The value is {target:g} {places}{f' ({where})' * bool(where)}. Look at `value` over a range."
             )
         root = found[0]
-        for _ in range(4 * (not np.isclose(root, marks, rtol=1e-12, atol=0).any())):
+        for _ in range(4):
+            if np.isclose(root, marks, rtol=1e-12, atol=0).any():
+                return root
             # The value must be accurate against its own slope, however small both are.
             step = 1e-4 * min([abs(root - mark) for mark in marks] + [abs(root) or 1.0])
             near = np.clip(root + np.array([-step, 0, step]), *self.layout.domain[state])
@@ -290,9 +292,4 @@ class GridSolution:
             if abs(move) <= step and error[1] <= abs(slope) * step * self._slack:
                 return float(root + move)
             root = (crossings(excess, samples) or [root])[0]
-        else:
-            if not np.isclose(root, marks, rtol=1e-12, atol=0).any():
-                raise ConvergenceError(
-                    f"The value is too flat near {name}={root:.6g} to tell where it is {target:g}.", self
-                )
-        return root
+        raise ConvergenceError(f"The value is too flat near {name}={root:.6g} to tell where it is {target:g}.", self)
