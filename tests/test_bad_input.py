@@ -106,7 +106,7 @@ BAD_MODELS = {
         "horizon cannot be cut.*finite horizon",
     ),
 }
-UNSUPPORTED = ("too many states", "too many states left", "horizon that cannot be cut")
+UNSUPPORTED = ("too many states", "too many states left")
 
 
 def assert_cli_refuses(arguments, pattern):
