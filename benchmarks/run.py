@@ -33,6 +33,7 @@ importing = time.process_time() - started
 import ruinspec as rs
 model = rs.load(sys.argv[1])
 started = time.process_time()
+rs.derive(model)
 rs.emit(model)
 print(time.process_time() - started, importing)
 """
@@ -62,7 +63,7 @@ def in_milliseconds(label, ours, theirs, limit):
 def compiling(name):
     command = [sys.executable, "-c", COLD_COMPILE, name]
     runs = [list(map(float, subprocess.check_output(command).split())) for _ in range(3)]
-    return in_milliseconds(f"emit {name} / import sympy", *np.min(runs, axis=0), 3)
+    return in_milliseconds(f"derive and emit {name} / import sympy", *np.min(runs, axis=0), 3)
 
 
 def solving_seconds(name, numbers, w, exact, sizes, repeats, equal_accuracy, **rest):

@@ -80,7 +80,7 @@ def test_annuities_are_not_worth_buying_below_the_barrier():
 def orders(solution, exact):
     """The order at which the error at time 0 falls from grid to grid, before any extrapolation."""
     levels = solution._solved.answers.ladders[0].levels[-3:]
-    errors = np.array([np.abs(level.value[0] - exact(level.grid[1].nodes)).max() for level in levels])
+    errors = np.array([np.abs(level.value[0, 0] - exact(level.grid[-1].nodes)).max() for level in levels])
     return np.log2(errors[:-1] / errors[1:])
 
 
@@ -90,7 +90,7 @@ def reported_order(solution):
 
 def test_second_order_in_space():
     solution = rs.solve(rs.load("unconstrained"), tol=1e-8)
-    top = solution._solved.answers.ladders[0].top.grid[1].nodes[-1]
+    top = solution._solved.answers.ladders[0].top.grid[-1].nodes[-1]
     assert orders(solution, lambda nodes: ruin_value(50 * nodes / top)) == pytest.approx([2, 2], abs=0.2)
     assert reported_order(solution) == pytest.approx(2, abs=0.2)
 

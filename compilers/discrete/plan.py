@@ -15,7 +15,7 @@ from ruinspec.compilers.symbolic.pipeline import Reduction
 from ruinspec.errors import UnsupportedError
 
 MOST_STATES = 1  # after reduction
-Terms = tuple[sp.Expr, ...]  # diffusion, drift, discount, running
+Terms = tuple[sp.Expr, ...]  # the factors of the derivatives, then discount and running
 
 
 @attrs.frozen
@@ -36,12 +36,23 @@ class Plan:
 
     @property
     def jets(self) -> list[sp.Symbol]:
-        """The value, slope and curvature; placeholders where there is no state."""
-        jets, states = self.problem.jets, self.problem.states
-        return [jets.value, *((jets[states[0]], jets[states[0], states[0]]) if states else _PLACEHOLDERS)]
+        return ordered_jets(self.problem)
+
+    @property
+    def steered(self) -> list[bool]:
+        """For each state, whether a control acts on its motion."""
+        free = [*self.problem.control_symbols, *self.jets]
+        return [sp.Tuple(*self.terms[2 * k : 2 * k + 2]).has(*free) for k in range(len(self.problem.axes))]
 
 
-_PLACEHOLDERS = sp.Dummy("slope"), sp.Dummy("curve")
+def ordered_jets(problem: Problem) -> list[sp.Symbol]:
+    """The derivatives in the order of the terms that multiply them, and then the value."""
+    jets, states = problem.jets, problem.states
+    return [
+        *(jet for x in states for jet in (jets[x, x], jets[x])),
+        *([jets[states]] if states[1:] else []),
+        jets.value,
+    ]
 
 
 def make_plan(reduction: Reduction) -> Plan:
@@ -51,6 +62,11 @@ def make_plan(reduction: Reduction) -> Plan:
             f"{reduction.spec.name} keeps {len(problem.axes)} states after every reduction "
             f"({', '.join(map(str, problem.states))}); the limit is {MOST_STATES}. Make one a parameter."
         )
+    for end in (end for axis in problem.axes for end in axis.ends):
+        if any(call.func in facts.nested for call in end.at.atoms(AppliedUndef)):
+            raise UnsupportedError(
+                f"The level {end.at} holds a value_of, which only amounts and rates may. Use a formula."
+            )
     problem, chart = held_still(problem, facts)
     groups = control_groups(problem, holding_surfaces(problem, facts))
     if not reduction.algebra.optimizers:
@@ -66,14 +82,11 @@ def _on_faces(group: ControlGroup) -> tuple:  # type: ignore[type-arg]
 
 
 def _terms(expr: sp.Expr, problem: Problem) -> tuple[Terms, sp.Basic | None]:
-    jets, zero = problem.jets, sp.S.Zero
+    jets, order = problem.jets, ordered_jets(problem)
     if (linear := as_linear(expr, jets)) is not None:
-        moves = (
-            (linear.diffusion(problem.states[0]), linear.drift(problem.states[0])) if problem.states else (zero, zero)
-        )
-        return (*moves, linear.discount, linear.running), None
-    expr = expr if problem.time is None else expr.xreplace({jets[problem.time]: zero})
-    curve, slope = (jets[(problem.states[0],) * 2], jets[problem.states[0]]) if problem.states else _PLACEHOLDERS
+        factors = dict(zip(jets, linear.coefficients.values(), strict=True))
+        return (*(factors[jet] for jet in order[:-1]), linear.discount, linear.running), None
+    expr = expr if problem.time is None else expr.xreplace({jets[problem.time]: sp.S.Zero})
     pieces = branches(expr, list(jets))
 
     def slope_in(*symbols: sp.Symbol) -> sp.Expr:
@@ -84,12 +97,15 @@ def _terms(expr: sp.Expr, problem: Problem) -> tuple[Terms, sp.Basic | None]:
 
         return joined(pieces, differentiated)
 
-    diffusion, drift, growth = slope_in(curve), slope_in(slope), slope_in(jets.value)
-    running = expr - diffusion * curve - drift * slope - growth * jets.value
-    # Concavity in the slope alone does not pick a branch where a second derivative makes the equation elliptic.
-    bends = [slope_in(curve, curve)] if diffusion.has(*jets) else [slope_in(slope, slope)] * (diffusion == 0)
-    branch = sp.Tuple(diffusion, *(-problem.sense * bend for bend in bends))
-    return (diffusion, drift, -growth, running), branch
+    factors, signs = {jet: slope_in(jet) for jet in order}, []
+    running = expr - sp.Add(*(factor * jet for jet, factor in factors.items()))
+    for curve, slope in ((jets[x, x], jets[x]) for x in problem.states):
+        # Concavity in the slope alone does not pick a branch where a second derivative makes the equation elliptic.
+        bends = (
+            [slope_in(curve, curve)] if factors[curve].has(*jets) else [slope_in(slope, slope)] * (factors[curve] == 0)
+        )
+        signs += [factors[curve], *(-problem.sense * bend for bend in bends)]
+    return (*(factors[jet] for jet in order[:-1]), -factors[jets.value], running), sp.Tuple(*signs)
 
 
 def _kinks(problem: Problem, variable: sp.Symbol, facts: Facts) -> Kinks:

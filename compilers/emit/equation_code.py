@@ -1,53 +1,71 @@
 """The code of one plan's equation."""
 
+from collections.abc import Mapping
+
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ruinspec.compilers.discrete.plan import Plan
 from ruinspec.compilers.emit.writer import Hoister, Writer
-from ruinspec.compilers.problem import End
+from ruinspec.compilers.problem import End, Problem
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.compilers.symbolic.optimizers import across_jumps
 
-_NO_STATE, _NO_TIME = sp.Dummy("x"), sp.Dummy("t")
+_NO_TIME, _NO_REGIME = sp.Dummy("t"), sp.Dummy("regime")
 
 
-def variables_of(plan: Plan) -> tuple[sp.Symbol, sp.Symbol]:
-    problem = plan.problem
-    return problem.states[0] if problem.states else _NO_STATE, _NO_TIME if problem.time is None else problem.time
+def place_of(problem: Problem) -> list[sp.Symbol]:
+    """The arguments of every function of a place."""
+    return [_NO_TIME if problem.time is None else problem.time, _NO_REGIME, *problem.states]
 
 
-def write_equation(out: Writer, plan: Plan, facts: Facts, label: str, relative: bool) -> str:
-    """Write an `Equation`, and return the name that it is bound to."""
-    problem, (x, t) = plan.problem, variables_of(plan)
+def solution_name(out: Writer, function: sp.FunctionClass) -> str:
+    return out.names[f"{function.name}_solution"]
+
+
+def nested_in(out: Writer, expr: sp.Basic, facts: Facts) -> str:
+    """The names of the nested solutions that an expression calls."""
+    calls = {call.func for call in expr.atoms(AppliedUndef)}
+    return ", ".join(solution_name(out, function) for function in facts.nested if function in calls)
+
+
+def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Symbol, sp.Expr], relative: bool) -> str:
+    """Write an `Equation`, and return the name that it is bound to. `labels` say what its states stand for."""
+    problem, place = plan.problem, place_of(plan.problem)
     local, name = _write_local(out, plan), out.names.fresh("equation")
-    calls = {call.func for expr in problem.expressions() for call in expr.atoms(AppliedUndef)}
     with out.block(f"{name} = Equation(", ")"):
-        out.line(f"state={label!r},")
         out.line(f"sense={problem.sense},")
         out.line(f"local={local},")
-        for axis in problem.axes:
-            out.line(f"ends=({', '.join(_end(out, end, t) for end in axis.ends)}),")
-            _write_kinks(out, "kinks", plan, x, tuple(end.at for end in axis.ends))
+        out.line("solver=Banded,")
+        with out.block("axes=[", "],"):
+            for axis, steered in zip(problem.axes, plan.steered, strict=True):
+                with out.block("Axis(", "),"):
+                    out.line(f"{str(labels.get(axis.symbol, axis.symbol))!r},")
+                    out.line(f"({', '.join(_end(out, end, place) for end in axis.ends)}),")
+                    _write_kinks(out, "kinks", plan, axis.symbol, tuple(end.at for end in axis.ends))
+                    if steered:
+                        out.line("steered=True,")
         if plan.branch is not None:
             out.line("nonlinear=True,")
+        if plan.branch is not None or any(len(g.candidates) != 1 or not g.complete for g in plan.groups):
+            out.line("switching=True,")
         if relative:
             out.line("relative=True,")
         if problem.time is not None:
             out.line("march=March,")
-            _write_kinks(out, "time_kinks", plan, t, (sp.S.Zero, problem.horizon))
+            _write_kinks(out, "time_kinks", plan, problem.time, (sp.S.Zero, problem.horizon))
         if problem.terminal is not None:
             out.line(f"horizon={out.code(problem.horizon)},")
-            out.line(f"terminal={out.function([x], problem.terminal)},")
-        if nested := [out.names[f"{function.name}_solution"] for function in facts.nested if function in calls]:
-            out.line(f"nested=[{', '.join(nested)}],")
+            out.line(f"terminal={out.function(place, problem.terminal)},")
+        if nested := nested_in(out, sp.Tuple(*problem.expressions()), facts):
+            out.line(f"nested=[{nested}],")
     return name
 
 
-def _end(out: Writer, end: End, t: sp.Symbol) -> str:
+def _end(out: Writer, end: End, place: list[sp.Symbol]) -> str:
     if end.value is None:
         return f"End({out.code(end.at)}, {end.kind!r})"
-    return f"End({out.code(end.at)}, 'fixed', {out.function([t], end.value)})"
+    return f"End({out.code(end.at)}, 'fixed', {out.function(place, end.value)})"
 
 
 def _write_kinks(out: Writer, keyword: str, plan: Plan, variable: sp.Symbol, ends: tuple[sp.Expr, ...]) -> None:
@@ -58,7 +76,7 @@ def _write_kinks(out: Writer, keyword: str, plan: Plan, variable: sp.Symbol, end
 
 
 def _write_local(out: Writer, plan: Plan) -> str:
-    problem, (x, t), jets = plan.problem, variables_of(plan), plan.jets
+    problem, jets = plan.problem, plan.jets
     controls = problem.control_symbols
     hoist = Hoister([*controls, *jets], "known")
     terms = hoist(plan.terms) if controls or plan.branch is not None else plan.terms
@@ -67,13 +85,13 @@ def _write_local(out: Writer, plan: Plan) -> str:
         points = [*(candidate.point for candidate in group.candidates), *across_jumps(group)]
         options.append(hoist([tuple(point[u] for u in group.symbols) for point in points]))
     name = out.names.fresh("local")
-    with out.block(f"def {name}({out.arguments([x, t])}):"):
+    with out.block(f"def {name}({out.arguments(place_of(problem))}):"):
         if problem.time is not None:
-            out.line(f"{out.names[t]} = np.float64({out.names[t]})")
+            out.line(f"{out.names[problem.time]} = np.float64({out.names[problem.time]})")
         out.assign(hoist.assignments)
         out.line()
         with out.block(f"def terms({out.arguments([*controls, *jets] if plan.branch is not None else controls)}):"):
-            out.line("# diffusion, drift, discount, running")
+            out.line(f"# {''.join(f'times {out.names[jet]}, ' for jet in jets[:-1])}discount, running")
             code = out.code(terms)
             out.line(f"return {code}" if plan.branch is None else f"return on_branch({code}, {out.code(plan.branch)})")
         with out.block("return Local(", ")"):

@@ -4,14 +4,14 @@ import sympy as sp
 
 from ruinspec.compilers.discrete.plan import Plan, make_plan
 from ruinspec.compilers.emit.assembly import assemble
-from ruinspec.compilers.emit.equation_code import variables_of, write_equation
+from ruinspec.compilers.emit.equation_code import nested_in, place_of, solution_name, write_equation
 from ruinspec.compilers.emit.writer import Writer
 from ruinspec.compilers.problem import Chart
 from ruinspec.compilers.symbolic.algebra import as_linear
 from ruinspec.compilers.symbolic.facts import CLOCK, Facts
 from ruinspec.compilers.symbolic.pipeline import Reduction
 
-KERNELS = ("functions", "accumulation", "marching", "nested", "standalone")
+KERNELS = ("functions", "accumulation", "banded", "marching", "nested", "standalone")
 HEADER = '''"""A finite-difference solver emitted by ruinspec. It needs only numpy and scipy.
 
 `solve(parameters=None, tol=1e-6, at=None)` returns an object with `value`, `error`, `control` and `boundary`.
@@ -48,8 +48,7 @@ def emit_module(reduction: Reduction) -> str:
         chart = reduction.chart if plan is None else reduction.chart.then(plan.chart)
         equation = "None"
         if plan is not None:
-            label = str(chart.coordinates.get(x := variables_of(plan)[0], x))
-            equation = write_equation(out, plan, facts, label, relative=chart.factor != 1)
+            equation = write_equation(out, plan, facts, chart.coordinates, relative=chart.factor != 1)
         with out.block(f"return {equation}, Layout(", ")"):
             _write_layout(out, reduction, plan, chart)
     return assemble(HEADER, "\n".join(out.lines) + ENTRY, KERNELS)
@@ -90,19 +89,18 @@ def _write_conditions(out: Writer, facts: Facts) -> None:
 
 
 def _write_nested(out: Writer, function: sp.FunctionClass, inner: Reduction) -> None:
-    plan, solution = make_plan(inner), out.names[f"{function.name}_solution"]
-    x, t = variables_of(plan)
-    out.line(f"{solution} = Nested({write_equation(out, plan, inner.facts, x.name, relative=True)})")
+    plan, solution = make_plan(inner), solution_name(out, function)
+    out.line(f"{solution} = Nested({write_equation(out, plan, inner.facts, {}, relative=True)})")
     out.line()
-    where = plan.chart.coordinates.get(x, x) if plan.problem.states else sp.S.Zero
+    problem, chart = plan.problem, plan.chart
+    place = (problem.time or sp.S.Zero, sp.S.Zero, *(chart.coordinates.get(x, x) for x in problem.states))
     with out.block(f"def {out.names[function]}({out.arguments(inner.problem.jets.variables)}):"):
-        value = f"{solution}{out.code((where, sp.S.Zero if plan.problem.time is None else t))}"
-        out.line(f"return {value}{f' + {out.code(plan.chart.offset)}' * (plan.chart.offset != 0)}")
+        out.line(f"return {solution}{out.code(place)}{f' + {out.code(chart.offset)}' * (chart.offset != 0)}")
 
 
 def _write_layout(out: Writer, reduction: Reduction, plan: Plan | None, chart: Chart) -> None:
     primal, spec = reduction.primal, reduction.spec
-    point = [sp.Dummy("t") if primal.time is None else primal.time, *primal.states]
+    point = place_of(primal)
     kept = () if plan is None else plan.problem.states
     out.line("name=NAME,")
     out.line(f"states={[state.name for state in primal.states]!r},")
@@ -121,6 +119,9 @@ def _write_layout(out: Writer, reduction: Reduction, plan: Plan | None, chart: C
             for edge in reduction.edges:
                 place = f"{primal.states.index(edge.state)}, {edge.side}, {out.function(point, edge.level)}"
                 out.line(f"Edge({place}, {out.function(point, edge.value)}{f', True, {edge.action!r}' * edge.safe}),")
+    given = [*(edge.value for edge in reduction.edges), *([] if primal.terminal is None else [_final_value(reduction)])]
+    if nested := nested_in(out, sp.Tuple(*given), reduction.facts):
+        out.line(f"nested=[{nested}],")
     if reduction.safety.doubtful:
         out.line("safe_unknown=True,")
     if controls := [control.symbol for control in spec.controls]:

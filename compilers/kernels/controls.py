@@ -1,12 +1,14 @@
 """Choosing controls: the best of the candidates that the algebra found, and a search where it found none."""
 
 from collections.abc import Callable, Sequence
+from math import isinf
+from typing import Any
 
 import numpy as np
 
-from .equation import Array, Group, Local
+from .equation import Array, Group, Indices, Local, filled
 
-Score = Callable[[Sequence[Array]], Array]  # stacked trials of every control -> cost, inf where inadmissible
+Score = Callable[[Sequence[Array]], Array]  # stacked trials of every control -> cost, inf or nan where inadmissible
 WIDENING = 4.0  # an unbounded control may grow this much in one iteration; there is no fixed cap
 
 
@@ -15,8 +17,16 @@ def trust_box(local: Local, controls: Array, sizes: Array) -> list[tuple[Array, 
     box = []
     for (lower, upper), control, size in zip(local.bounds, controls, sizes, strict=False):
         reach = WIDENING * np.abs(control) + size
-        box.append((np.where(lower == -np.inf, -reach, lower), np.where(upper == np.inf, reach, upper)))
+        box.append((_finite_or(lower, -reach), _finite_or(upper, reach)))
     return box
+
+
+def _finite_or(bound: Any, reach: Array) -> Any:
+    return (
+        (reach if isinf(bound) else bound)
+        if isinstance(bound, float | int)
+        else np.where(np.isinf(bound), reach, bound)
+    )
 
 
 def clip_controls(local: Local, controls: Array) -> Array:
@@ -26,16 +36,14 @@ def clip_controls(local: Local, controls: Array) -> Array:
     return clipped
 
 
-def best_controls(
-    local: Local, controls: Array, sizes: Array, value: Array, slopes: Sequence[Array], curve: Array, score: Score
-) -> Array:
-    """Controls that score no worse than the present ones at any node."""
+def best_controls(local: Local, controls: Array, sizes: Array, jets: Sequence[Sequence[Array]], score: Score) -> Array:
+    """Controls that score no worse than the present ones at any node. Each set of jets proposes candidates."""
     box = trust_box(local, controls, sizes)
     controls = controls.copy()
     for group in local.groups:
-        options = [option for slope in slopes for option in group.candidates(value, slope, curve)]
+        options = [option for each in jets for option in group.candidates(*each)]
         options += _escapes(local, group, controls, box)
-        trials = np.empty((len(group.members), len(options) + 1, len(value)))
+        trials = np.empty((len(group.members), len(options) + 1, *controls.shape[1:]))
         for position, member in enumerate(group.members):
             trials[position, 0] = controls[member]
             for row, option in enumerate(options, start=1):
@@ -52,7 +60,7 @@ def _escapes(local: Local, group: Group, controls: Array, box: list[tuple[Array,
     steps = []
     for position, member in enumerate(group.members):
         for bound, reach in zip(local.bounds[member], box[member], strict=True):
-            if np.isinf(bound).any():
+            if isinf(bound) if isinstance(bound, float | int) else np.isinf(bound).any():
                 steps.append((*present[:position], reach, *present[position + 1 :]))
     if steps and len(present) > 1:
         steps.append(tuple(WIDENING * control for control in present))
@@ -66,10 +74,22 @@ def _keep_best(
     stacked = list(controls)
     for position, member in enumerate(members):
         stacked[member] = np.minimum(np.maximum(trials[position], box[member][0]), box[member][1])
-    best = score(stacked).argmin(axis=0)
-    columns = np.arange(len(best))
+    best = least(score(stacked))
     for member in members:
-        controls[member] = stacked[member][best, columns]
+        controls[member] = chosen_from(stacked[member], best)
+
+
+def least(costs: Array) -> Indices:
+    """At each node, the position of the first least cost; nan never is."""
+    best, lowest = np.zeros(costs.shape[1:], dtype=np.intp), np.fmin(costs[0], np.inf)
+    for position in range(1, len(costs)):
+        best[costs[position] < lowest] = position
+        lowest = np.fmin(lowest, costs[position])
+    return best
+
+
+def chosen_from(options: Array, best: Indices) -> Array:
+    return options.ravel().take(best * best.size + np.arange(best.size).reshape(best.shape))
 
 
 def _search(
@@ -80,9 +100,9 @@ def _search(
     for sweep in range(1 if len(members) == 1 else 30):
         before = controls[list(members)]
         for member in members:
-            lower, upper = box[member]
+            lower, upper = (filled(edge, controls[0]) for edge in box[member])
             if sweep == 0:
-                scan = np.vstack([controls[member], lower + (upper - lower) * spread[:, None]])
+                scan = np.concatenate([controls[[member]], lower + np.multiply.outer(spread, upper - lower)])
                 _keep_best(controls, [member], scan[None], box, score)
             _zoom(controls, [member], ((upper - lower) / 32)[None], box, score)
         move = controls[list(members)] - before
@@ -92,7 +112,7 @@ def _search(
 
 
 def _zoom(controls: Array, members: Sequence[int], step: Array, box: list[tuple[Array, Array]], score: Score) -> None:
-    offsets = np.array([0, -1, -0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1])[:, None]
+    offsets = np.array([0, -1, -0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1]).reshape(-1, *[1] * (controls.ndim - 1))
     for _ in range(11):
         _keep_best(controls, members, controls[list(members)][:, None] + offsets * step[:, None], box, score)
         step = step / 4

@@ -1,10 +1,12 @@
 """What the kernels know of a model.
 
-With at most one state x, the value solves
+With one state x, the value solves
 
     best(V_t + best over controls of [diffusion*V_xx + drift*V_x - discount*V + running], actions...) = 0,
 
-and each action is a linear expression of the same four terms.
+and each action is a linear expression of the same terms. A second state y adds its own two terms and a mixed one.
+Fields have one dimension for time, one for the regime and one for each state, and functions of a place take those
+coordinates in that order, as arrays that broadcast.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,8 +19,9 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Terms = tuple[Any, Any, Any, Any]  # diffusion, drift, discount, running: numbers or arrays
+Terms = Sequence[Any]  # the factors of V_xx, V_x, V_yy, V_y and V_xy as far as they exist, then discount and running
 EPSILON = float(np.finfo(float).eps)
+STATES = 2  # the position of the first state among the coordinates
 
 
 @dataclass(frozen=True)
@@ -26,15 +29,15 @@ class Group:
     """Controls that must be optimized together."""
 
     members: tuple[int, ...]
-    candidates: Callable[[Array, Array, Array], Sequence[tuple[Any, ...]]]  # from V, V_x and V_xx
+    candidates: Callable[..., Sequence[tuple[Any, ...]]]  # from the jets: the derivatives in the terms' order, then V
     search: bool = False  # the candidates may miss the optimum
 
 
 @dataclass(frozen=True)
 class Local:
-    """The equation at given nodes and one time.
+    """The equation at given places.
 
-    In a nonlinear equation, `terms` takes V, V_x and V_xx after the controls and returns the tangent there,
+    In a nonlinear equation, `terms` takes the jets after the controls and returns the tangent there,
     with nan off the branch.
     """
 
@@ -46,7 +49,7 @@ class Local:
 
 @dataclass(frozen=True)
 class End:
-    """An end of the state's range.
+    """An end of a state's range.
 
     fixed: the value is given. held: the equation holds, under controls that keep the state inside.
     pushed: only an action keeps the state inside. open: never reached, so cut off.
@@ -54,21 +57,30 @@ class End:
 
     at: float
     kind: Literal["fixed", "held", "pushed", "open"]
-    value: Callable[[float], Any] | None = None
+    value: Callable[..., Any] | None = None
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    ends: tuple[End, End]
+    kinks: Sequence[float] = ()
+    steered: bool = False  # a control acts on this state's motion
 
 
 @dataclass(frozen=True)
 class Equation:
-    state: str
     sense: float  # 1 to minimize, -1 to maximize
-    local: Callable[[Array, float], Local]
-    ends: tuple[End, ...] = ()  # none if no state is left
-    kinks: Sequence[float] = ()
+    local: Callable[..., Local]
+    solver: Callable[[], Any]  # makes what solves its linear systems
+    axes: Sequence[Axis] = ()
+    regimes: int = 1
     nonlinear: bool = False
+    switching: bool = False  # an optimal control may change its formula from place to place
     relative: bool = False  # the unknown is multiplied by a factor of any size
     march: Any = None  # the time stepper, if there is time
     horizon: float = np.inf
-    terminal: Callable[[Array], Any] | None = None
+    terminal: Callable[..., Any] | None = None
     time_kinks: Sequence[float] = ()
     nested: Sequence[Any] = ()  # other equations' solutions that the terms call
 
@@ -78,9 +90,14 @@ def filled(values: Any, like: Array) -> Array:
     return np.zeros(like.shape) + values
 
 
+def lattice(nodes: Sequence[Array]) -> list[Array]:
+    """Each array along a dimension of its own."""
+    return [x.reshape([-1 if k == own else 1 for k in range(len(nodes))]) for own, x in enumerate(nodes)]
+
+
 def on_branch(terms: Terms, signs: Sequence[Any]) -> Terms:
     """A nonlinear equation's tangent, spoilt wherever one of the signs is negative."""
-    running = terms[3]
+    running = terms[-1]
     for sign in signs:
         running = np.where(sign >= 0, running, np.nan)
-    return terms[0], terms[1], terms[2], running
+    return *terms[:-1], running

@@ -3,33 +3,36 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
-from .equation import EPSILON, Array
-from .interpolation import envelope, field_at, regridded
-from .level import Grid, Level, moved_setting, solve_level
-from .mesh import graded_mesh
-from .scheme import Differences
+from .equation import EPSILON, STATES, Array, Indices, Mask
+from .interpolation import continuous, envelope, field_at
+from .level import Level, solved_again
+from .mesh import Grid, graded_mesh
+from .scheme import Slopes
 
-Box = tuple[tuple[float, float], ...]  # a range on each axis of the grid
-MOST_CELLS = 300_000  # on one axis
-MOST_NODES = 20_000_000  # on all axes together
-FEWEST_LEVELS = 4
+Box = tuple[tuple[float, float], ...]  # a range on each dimension of the grid
+MOST_CELLS = 300_000  # in one state, or in time
+MOST_PLANE_NODES = 500_000  # in two states together
+MOST_NODES = 16_000_000  # with time
+LEVELS = 4  # that an estimate reads
 
 
-@dataclass(frozen=True)
-class Twin:
-    """A coarse solution beside one with a cut moved or an input shifted: `weight` times their gap bounds the effect."""
+class Twin(NamedTuple):
+    """A coarse solution beside one with a cut moved or an input shifted. `gap` bounds the effect."""
 
     base: Level
     moved: Level
-    weight: float
+    gap: Array
 
-    @cached_property
-    def gap(self) -> Array:
-        index = [np.searchsorted(b.nodes, a.nodes) for a, b in zip(self.base.grid, self.moved.grid, strict=True)]
-        return self.weight * envelope(self.moved.value[np.ix_(*index)] - self.base.value, 1)
+
+def twin_of(base: Level, moved: Level) -> Twin:
+    index = [np.searchsorted(b.nodes, a.nodes) for a, b in zip(base.grid, moved.grid, strict=True)]
+    return Twin(base, moved, 3 * envelope(moved.value[np.ix_(*index)] - base.value, continuous(base.grid), 1))
 
 
 def window(grid: Grid, box: Box) -> tuple[slice, ...]:
@@ -45,12 +48,14 @@ def relative_size(field: Array, level: Level, box: Box) -> float:
     return float((np.abs(field[inside]) / np.maximum(np.abs(level.value[inside]), level.setting.floor)).max())
 
 
-@dataclass(frozen=True)
-class Estimate:
-    value: Array
-    error: Array
-    order: float  # as observed before any extrapolation
-    extrapolated: tuple[int, ...]  # the orders removed
+class Fit(NamedTuple):
+    """How the solution converges in the box."""
+
+    order: float  # as observed before any extrapolation; inf if the grids agree to rounding
+    share: float  # of the last change, that extrapolation adds
+    gain: float  # the most by which a change is trusted to be less than the one before
+    safety: float  # the error, over the last change
+    worst: float  # the largest relative error, cuts left out
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,6 @@ class Ladder:
     box: Box
     twins: Sequence[Twin]
     levels: tuple[Level, ...]
-    changes: tuple[Array, ...] = ()  # of each level but the first, from the one before
     rungs: int = 0  # how often the first grid has been refined
 
     @property
@@ -66,119 +70,153 @@ class Ladder:
         return self.levels[-1]
 
     @property
+    def has_grid(self) -> bool:
+        return bool(continuous(self.top.grid)) or any(each.ladder.has_grid for each in self.top.setting.inputs)
+
+    @property
     def rungs_left(self) -> int:
-        shape = [count for count in self.top.value.shape if count > 1]
-        if not shape:
-            return 0
-        return int(min(np.log2(MOST_CELLS / max(shape)), np.log2(MOST_NODES / np.prod(shape)) / len(shape)))
+        shape, axes = self.top.value.shape, continuous(self.top.grid)
+        room = [each.ladder.rungs_left for each in self.top.setting.inputs]
+        if axes:
+            room += [np.log2(MOST_CELLS / max(shape)), np.log2(MOST_NODES / prod(shape)) / len(axes)]
+            room += [np.log2(MOST_PLANE_NODES / prod(shape[1:])) / 2] * (len(shape) == STATES + 2)
+        return int(min(room, default=99))
 
     @cached_property
     def higher(self) -> "Ladder":
-        top = self.top
-        level = solve_level(moved_setting(top.setting, top.finer[1]), top.finer, top, refining=True)
-        change = level.value - regridded(top.value, top.to_finer)
-        return Ladder(self.box, self.twins, (*self.levels[-4:], level), (*self.changes[-3:], change), self.rungs + 1)
+        level = solved_again(self.top, tuple(mesh.refined() for mesh in self.top.grid), self.rungs + 1)
+        return Ladder(self.box, self.twins, (*self.levels[1 - LEVELS :], level), self.rungs + 1)
+
+    def at_rung(self, rung: int) -> "Ladder":
+        """This ladder if it is at least so high, or else the one that is."""
+        return self if self.rungs >= rung or not self.has_grid else self.higher.at_rung(rung)
 
     def sharpened(self) -> "Ladder | None":
-        """A new ladder whose cells crowd where the finest grid shows a kink, if there are a few such places."""
-        top, mesh = self.top, self.top.grid[1]
-        x, value = mesh.nodes, top.value[0]
-        bend = np.abs(Differences(top.setting.cells, value).curve) * top.setting.cells.interior
-        bend *= top.setting.cells.left * top.setting.cells.right / np.maximum(np.abs(value), top.setting.floor)
-        inside = window(top.grid, self.box)[1]
-        spikes = np.flatnonzero(bend > 30 * np.quantile(bend[inside], 0.9) + 1e-12)
-        spikes = spikes[(spikes >= inside.start) & (spikes < inside.stop)]
-        if not 0 < len(spikes) <= 24:
+        """With one state: a new ladder whose cells crowd where the finest grid shows a kink, if there are few."""
+        top, mesh, (line,) = self.top, self.top.grid[STATES], self.top.setting.cells.lines
+        bend = np.abs(Slopes(line, top.value).curve) * line.interior * line.left * line.right
+        bend = (bend / np.maximum(np.abs(top.value), top.setting.floor)).max(axis=(0, 1))
+        inside = window(top.grid, self.box)[STATES]
+        spikes = np.flatnonzero(bend > 30 * np.quantile(bend, 0.9) + 1e-12)
+        if not 0 < len(spikes := spikes[(spikes >= inside.start) & (spikes < inside.stop)]) <= 24:
             return None
-        spacing = np.gradient(x) * 2.0**self.rungs
-        spacing[spikes] = 4 * np.gradient(x)[spikes]
-        grid = top.grid[0], graded_mesh(x, spacing, list(mesh.joints), mesh.jumps)
-        ladder = Ladder(self.box, self.twins, (solve_level(moved_setting(top.setting, grid[1]), grid, top),))
-        return ladder.higher.higher.higher
+        spacing = np.gradient(mesh.nodes) * 2.0**self.rungs
+        spacing[spikes] = 4 * np.gradient(mesh.nodes)[spikes]
+        grid = *top.grid[:STATES], graded_mesh(mesh.nodes, spacing, 0.7, list(mesh.joints), mesh.jumps)
+        return Ladder(self.box, self.twins, (solved_again(top, grid),)).at_rung(LEVELS - 1)
 
-    def _order(self, changes: Sequence[Array]) -> float:
-        before, last = (relative_size(changes[k], self.levels[k], self.box) for k in (-2, -1))
-        return float(np.log2((before + 1e-300) / (last + 1e-300)))
+    def _sampled(self, index: Sequence[Indices]) -> list[Array]:
+        """Every level on the lattice of these nodes of the finest."""
+        nodes = [mesh.nodes[chosen] for mesh, chosen in zip(self.top.grid, index, strict=True)]
+        return [*(level.on(nodes) for level in self.levels[:-1]), self.top.value[np.ix_(*index)]]
 
-    def _lifted(self, field: Array, position: int) -> Array:
-        """A field on the level at this (negative) position, on the next finer grid."""
-        return regridded(field, self.levels[position].to_finer)
+    def _rounding(self, value: Array) -> Array:
+        setting = self.top.setting
+        return (setting.settle / 10 + 200 * EPSILON) * np.maximum(np.abs(value), setting.floor)
 
     @cached_property
-    def estimate(self) -> Estimate:
-        value, changes = self.top.value, list(self.changes)
-        floor = self.top.setting.floor
-        rounding = (self.top.setting.settle / 10 + 200 * EPSILON) * np.maximum(np.abs(value), floor)
-        if value.size == 1:
-            return Estimate(value, rounding + sum(twin.gap for twin in self.twins), np.nan, ())
-        observed = order = self._order(changes)
-        # Without time to average over, the error at a free boundary depends on where in its cell that falls.
-        erratic = self.top.acted and len(value) == 1
-        removed: list[int] = []
-        while len(changes) >= 3 and not erratic and max(removed, default=0) < 2:
-            whole = round(order) if np.isfinite(order) else 0
-            if whole not in (1, 2) or whole in removed or abs(order - whole) > 0.35:
-                break
-            share = 1 / (2**whole - 1)
-            value = value + share * changes[-1]
-            changes = [
-                (1 + share) * changes[k] - share * self._lifted(changes[k - 1], k - 1)
-                for k in range(1 - len(changes), 0)
-            ]
-            removed.append(whole)
-            order = self._order(changes)
-        # The change before the last guards against a last one that is small by chance.
-        last, before = envelope(changes[-1]), envelope(self._lifted(changes[-2], -2))
-        gain = 2.0 ** (removed[-1] + 1) if removed and not self.top.acted else 5.0 if removed else 3.0
-        slowness = max(float(np.clip(1.2 / max(2**order - 1, 1e-9), 1, 30)), 1.5 * (not removed or self.top.acted))
-        if len(value) == 1 and len(self.top.first.controls):
-            slowness = max(slowness, 2)  # where a control meets a bound, the error is erratic too, though smaller
-        if relative_size(changes[-1], self.top, self.box) < 10 * self.top.setting.settle:
-            slowness = min(slowness, 3)
-        # Outside the box lie the singular points, where convergence may be much slower.
-        factor = np.maximum(np.clip(1.2 * last / np.maximum(before - last, 1e-300), 1, 4), slowness)
-        factor[window(self.top.grid, self.box)] = slowness
-        return Estimate(value, factor * np.maximum(last, before / gain) + rounding, observed, tuple(removed))
+    def fit(self) -> Fit:
+        top, setting = self.top, self.top.setting
+        if not self.has_grid:
+            return Fit(np.inf, 0, 1, 0, setting.settle / 10 + 200 * EPSILON)
+        index = [
+            np.arange(count)[part] for count, part in zip(top.value.shape, window(top.grid, self.box), strict=True)
+        ]
+        index[0] = index[0][:: -(len(index[0]) // 40 | 1)][::-1]  # an odd stride meets nodes of every age
+        fields = self._sampled(index)
+        size = np.maximum(np.abs(fields[-1]), setting.floor)
 
-    def clamped(self, points: Array) -> Array:
-        return np.array([np.clip(x, m.nodes[0], m.nodes[-1]) for x, m in zip(points, self.top.grid, strict=True)])
+        def largest(fields: list[Array]) -> list[float]:
+            return [float((np.abs(fine - coarse) / size).max()) + 1e-300 for coarse, fine in pairwise(fields)]
+
+        *_, before, last = largest(fields)
+        observed, share, stationary = float(np.log2(before / last)), 0.0, top.grid[0].discrete
+        rounded = last < 10 * setting.settle
+        # Without time to average over, the error at a free boundary depends on where in its cell that falls.
+        if not (top.acted and stationary) and min(abs(observed - 1), abs(observed - 2)) <= 0.35:
+            share = 1 / (2 ** round(observed) - 1)
+            fields = _extrapolated(fields, share)
+            *_, before, last = largest(fields)
+        order = min(float(np.log2(before / last)), 3)
+        smooth = share and not top.acted
+        gain = 2 * (1 + 1 / share) if smooth else 5.0 if share else 3.0
+        # Where a control meets a bound the error is erratic too, though smaller.
+        least = 1.5 if not smooth else 2.0 if stationary and setting.equation.switching else 0.5
+        safety = float(np.clip((3 if smooth else 1.2) / max(2**order - 1, 1e-9), least, 3 if rounded else 30))
+        newer, older = (envelope(change, continuous(top.grid)[not stationary :]) for change in _last_changes(fields))
+        worst = float(((safety * np.maximum(newer, older / gain) + self._rounding(size)) / size).max())
+        return Fit(np.inf if worst < setting.settle / 9 else observed, share, gain, safety, worst)
+
+    def reaches(self, points: Array) -> Mask:
+        edges = np.array([mesh.nodes[[0, -1]] for mesh in self.top.grid])[:, :, None]
+        slack = 1e-13 * np.abs(points)
+        inside = (points >= edges[:, 0] - slack) & (points <= edges[:, 1] + slack)
+        return np.asarray(inside[continuous(self.top.grid)].all(axis=0))
+
+    def contains(self, points: Array) -> Mask:
+        """Whether each point is in the box."""
+        edges = np.array(self.box)[:, :, None]
+        return np.asarray(((points >= edges[:, 0]) & (points <= edges[:, 1]))[continuous(self.top.grid)].all(axis=0))
 
     def value_at(self, points: Array) -> Array:
-        return field_at(self.top.grid, self.estimate.value, self.clamped(points))
+        value = field_at(self.top.grid, self.top.value, points)
+        if self.fit.share:
+            value += self.fit.share * (value - field_at(self.levels[-2].grid, self.levels[-2].value, points))
+        return value
 
     def error_at(self, points: Array) -> Array:
         """Infinite beyond the grid."""
-        return field_at(self.top.grid, self.estimate.error, self.clamped(points), 2) + self.truncation_at(points)
+        grid, fit = self.top.grid, self.fit
+        own = [np.minimum(np.searchsorted(m.nodes, x), len(m.nodes) - 1) for m, x in zip(grid, points, strict=True)]
+        error = self._rounding(self.top.value[tuple(own)]) + self.truncation_at(points)
+        if not self.has_grid or not points.size:
+            return error
+        index = [
+            np.unique(
+                np.clip(np.add.outer([0] if m.discrete else np.arange(-3, 4), np.unique(at)), 0, len(m.nodes) - 1)
+            )
+            for m, at in zip(grid, own, strict=True)
+        ]
+        picked = tuple(np.searchsorted(nodes, at) for nodes, at in zip(index, own, strict=True))
+        changes = _last_changes(_extrapolated(self._sampled(index), fit.share))
+        # The change before the last guards against a last one that is small by chance.
+        last, before = (envelope(change, continuous(grid))[picked] for change in changes)
+        # Outside the box lie the singular points, where convergence may be much slower.
+        slowness = np.clip(1.2 * last / np.maximum(before - last, 1e-300), 1, 4) * ~self.contains(points)
+        return np.asarray(error + np.maximum(fit.safety, slowness) * np.maximum(last, before / fit.gain))
 
     def truncation_at(self, points: Array) -> Array:
         """The part of the error that no finer grid removes."""
-        inside = self.clamped(points)
-        gaps = [field_at(twin.base.grid, twin.gap, inside, 2) for twin in self.twins if twin.gap.size > 1]
+        gaps = [field_at(twin.base.grid, twin.gap, points, 2) for twin in self.twins]
         return np.where(self.reaches(points), sum(gaps), np.inf)
 
-    def reaches(self, points: Array) -> Array:
-        slack = 1e-13 * np.abs(points)
-        return np.asarray(np.all(np.abs(self.clamped(points) - points) <= slack, axis=0))
-
-    @cached_property
+    @property
     def worst(self) -> float:
         """The largest relative error in the box."""
-        cuts = sum(relative_size(twin.gap, twin.base, self.box) for twin in self.twins)
-        return relative_size(self.estimate.error, self.top, self.box) + cuts
+        return self.fit.worst + sum(relative_size(twin.gap, twin.base, self.box) for twin in self.twins)
+
+
+def _extrapolated(fields: list[Array], share: float) -> list[Array]:
+    return [fine + share * (fine - coarse) for coarse, fine in pairwise(fields)] if share else fields
+
+
+def _last_changes(fields: list[Array]) -> tuple[Array, Array]:
+    return fields[-1] - fields[-2], fields[-2] - fields[-3]
 
 
 def climbed(ladder: Ladder, shortfall: Callable[[Ladder], float], most: int = 99) -> tuple[Ladder, float]:
     """Refine until the shortfall is at most 1, or no finer grid within the limits can get there."""
-    while len(ladder.levels) < FEWEST_LEVELS and ladder.top.value.size > 1:
-        ladder = ladder.higher
+    if not ladder.has_grid:
+        return ladder, shortfall(ladder)
+    ladder = ladder.at_rung(LEVELS - 1)
     best = (ladder, shortfall(ladder))
-    idle, fresh_starts = 0, 3 * (len(ladder.top.value) == 1 and most > 10)
-    for rung in range(most):
+    idle, fresh_starts = 0, 3 * (continuous(ladder.top.grid) == [STATES] and most > 10)
+    for rung in range(min(most, 40)):
         size, left = ladder.top.value.size, min(ladder.rungs_left, most - rung)
         hopeless = best[1] > 20.0**left and size > 10_000
         if best[1] <= 1 or left <= 0 or hopeless or (idle >= 3 and size > 20_000) or (idle >= 2 and size > 1e6):
             break
-        slow = fresh_starts and ladder.rungs >= 6 and ladder.estimate.order < 1.5
+        slow = fresh_starts and ladder.rungs >= 6 and ladder.fit.order < 1.5
         if slow and (sharper := ladder.sharpened()) is not None:
             ladder, fresh_starts, idle = sharper, fresh_starts - 1, -9
             continue

@@ -1,13 +1,15 @@
 """The model in the user's variables, and how they map to the equation that is solved."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .equation import Array, Mask, filled
+from .equation import STATES, Array, Mask, filled
 from .errors import SpecError, unknown_name
+from .roots import crossings, line_samples
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,7 @@ class Edge:
 
     state: int
     side: int  # 1 if beyond is above
-    level: Callable[..., Any]  # of time and the states, as is the value
+    level: Callable[..., Any]  # of a point's coordinates, as is the value
     value: Callable[..., Any]
     safe: bool = False
     action: str | None = None  # taken beyond this edge
@@ -24,13 +26,13 @@ class Edge:
     def excess(self, points: Array) -> Array:
         """How far beyond the level each point is; exactly 0 within rounding."""
         level = self.level(*points)
-        excess = self.side * (points[1 + self.state] - level)
+        excess = self.side * (points[STATES + self.state] - level)
         return np.where(np.abs(excess) <= 2e-15 * np.abs(level), 0.0, excess)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Points are arrays with one row for time and one for each state."""
+    """Points are arrays with one row for time, one for the regime and one for each state."""
 
     name: str
     states: Sequence[str]
@@ -43,8 +45,9 @@ class Layout:
     edges: Sequence[Edge] = ()  # the first that applies decides
     safe_unknown: bool = False  # a safe level may exist but has no formula
     controls: Sequence[str] = ()
-    lift: Callable[..., Sequence[Any]] = lambda *_: ()  # from time, states and the equation's controls to the user's
+    lift: Callable[..., Sequence[Any]] = lambda *_: ()  # from a point and the equation's controls to the user's
     actions: Sequence[str] = ()
+    nested: Sequence[Any] = ()  # the solutions that the edges' values and the terminal amount may call
 
     def points(self, given: Mapping[str, Any], without: str | None = None) -> tuple[Array, tuple[int, ...]]:
         """Checked points from keyword arguments, and their broadcast shape. The state `without` is left at nan."""
@@ -57,6 +60,7 @@ class Layout:
             raise SpecError(f"The point lacks {', '.join(missing)}: give every state, as in {missing[0]}=1.")
         ranges = [(self.time or "", (0.0, self.horizon)), *zip(self.states, self.domain, strict=True)]
         rows = [np.array(np.nan) if n == without else _checked(n, given.get(n, 0.0), *ends) for n, ends in ranges]
+        rows.insert(1, np.array(0.0))
         try:
             rows = list(np.broadcast_arrays(*rows))
         except ValueError:
@@ -72,15 +76,35 @@ class Layout:
             )
         return missing[0]
 
-    def known(self, points: Array) -> Array:
-        """The value where an edge or the horizon gives it, and nan elsewhere."""
+    def known(self, points: Array, tol: float | None = None) -> Array:
+        """The value where an edge or the horizon gives it, and nan elsewhere. Without `tol` it may be rough."""
         value = np.full(points.shape[1], np.nan)
-        if self.terminal is not None and (last := points[0] == self.horizon).any():
-            value[last] = self.terminal(*points[:, last])
-        for edge in reversed(self.edges):
-            if (beyond := edge.excess(points) >= 0).any():
-                value[beyond] = edge.value(*points[:, beyond])
+        with ExitStack() as stack:
+            for nested in self.nested if tol else ():
+                stack.enter_context(nested.accurate(tol))
+            if self.terminal is not None and (last := points[0] == self.horizon).any():
+                value[last] = self.terminal(*points[:, last])
+            for edge in reversed(self.edges):
+                if (beyond := edge.excess(points) >= 0).any():
+                    value[beyond] = edge.value(*points[:, beyond])
         return value
+
+    def edge_crossings(self, edge: Edge, point: Array, state: int) -> list[float]:
+        """The levels of a state at which the line through a point meets an edge."""
+        lower, upper = self.domain[state]
+        if state != edge.state:
+            return crossings(lambda x: edge.excess(along_state(point, state, x)), line_samples(lower, upper))
+        level = float(edge.level(*point))
+        return [] if edge.side * (level - (upper if edge.side > 0 else lower)) > 0 else [min(max(level, lower), upper)]
+
+    def levels_at(self, axis: int, place: float, point: Array, state: int) -> Array:
+        """The levels of a state, on the line through a point, at which a coordinate of the equation is `place`."""
+
+        def offset(x: Array) -> Array:
+            return np.asarray(self.charted(along_state(point, state, x))[2][STATES + axis] - place)
+
+        found = np.array(crossings(offset, line_samples(*self.domain[state])))
+        return np.asarray(found[np.abs(offset(found)) <= 1e-6 * abs(place) + 1e-12])
 
     def beyond(self, points: Array) -> Mask:
         return np.any([edge.excess(points) > 0 for edge in self.edges] + [np.zeros(points.shape[1], bool)], axis=0)
@@ -88,10 +112,10 @@ class Layout:
     def charted(self, points: Array) -> tuple[Array, Array, Array]:
         """The factor, the offset, and the points of the equation."""
         factor, offset, *coordinates = (filled(part, points[0]) for part in self.chart(*points))
-        return factor, offset, np.array([points[0], *(coordinates or [0 * points[0]])])
+        return factor, offset, np.array([*points[:STATES], *coordinates])
 
     def describe(self, point: Array) -> str:
-        pairs = [*zip(self.states, point[1:], strict=True), *([(self.time, point[0])] if self.time else [])]
+        pairs = [*zip(self.states, point[STATES:], strict=True), *([(self.time, point[0])] if self.time else [])]
         return ", ".join(f"{name}={value:.10g}" for name, value in pairs if not np.isnan(value))
 
 
@@ -114,5 +138,5 @@ def _checked(name: str, value: Any, lower: float, upper: float) -> Array:
 def along_state(point: Array, state: int, x: Array) -> Array:
     """Copies of a point with one state set to each x."""
     points = np.repeat(point[:, None], len(x), axis=1)
-    points[1 + state] = x
+    points[STATES + state] = x
     return points

@@ -1,80 +1,99 @@
 """The solution on one grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from .equation import Array, Indices
-from .interpolation import Stencil, stencil_on
-from .mesh import Mesh
-from .policy import Iterate, Setting, Step
+from .equation import Array
+from .interpolation import Stencil, regridded, stencil_on
+from .mesh import Grid
+from .policy import optimal
 from .scheme import Cells
-
-Grid = tuple[Mesh, ...]  # time, then the state
+from .step import Iterate, Setting, Step
 
 
 @dataclass(frozen=True)
 class Level:
     grid: Grid
     setting: Setting
-    value: Array  # of shape (times, nodes)
-    first: Iterate  # at time 0
-    acted: bool  # whether an action is taken anywhere
-    instants: dict[float, tuple[Step, Iterate]] = field(default_factory=dict, compare=False)
+    solved: Iterate
+    _instants: dict[float, tuple[Step, Iterate]] = field(default_factory=dict, init=False, compare=False)
+
+    @property
+    def value(self) -> Array:
+        return self.solved.value
 
     @cached_property
-    def finer(self) -> Grid:
-        return tuple(mesh.refined() for mesh in self.grid)
+    def acted(self) -> bool:
+        return bool(self.solved.action.any())
 
-    @cached_property
-    def to_finer(self) -> list[Stencil]:
-        return [stencil_on(mesh, finer.nodes) for mesh, finer in zip(self.grid, self.finer, strict=True)]
+    def on(self, nodes: Sequence[Array], width: int = 6) -> Array:
+        """The value on the lattice of these nodes."""
+        return regridded(self.value, [stencil_on(mesh, x, width) for mesh, x in zip(self.grid, nodes, strict=True)])
 
     def instant(self, t: float) -> tuple[Step, Iterate]:
         """The discrete problem at exactly this time, and its solution."""
-        if t not in self.instants:
+        if t not in self._instants:
+            if len(self._instants) > 8:
+                self._instants.clear()
             march = self.setting.equation.march
-            self.instants[t] = (Step(self.setting, t), self.first) if march is None else march.instant(self, t)
-        return self.instants[t]
+            self._instants[t] = march.instant(self, t) if march else (Step(self.setting, np.zeros(1)), self.solved)
+        self.setting.select_inputs()
+        return self._instants[t]
 
 
-def rows_at(x: Array, nodes: Array, rows: Array) -> Array:
-    return np.array([np.interp(x, nodes, row) for row in rows]).reshape(len(rows), len(x))
+class Guess:
+    """A known solution on other nodes."""
+
+    def __init__(self, known: Level, nodes: Sequence[Array]) -> None:
+        self.known = known.solved
+        self.stencils = [
+            [stencil_on(mesh, x, width) for mesh, x in zip(known.grid, nodes, strict=True)]
+            for width in (4 if known.setting.corrected else 2, 2, 1)
+        ]
+
+    def rows(self, times: slice) -> Iterate:
+        fields = self.known.value, self.known.controls, self.known.action
+        return Iterate(
+            *(
+                regridded(field, [Stencil(when.index[:, times], when.weight[:, times]), *where])
+                for field, (when, *where) in zip(fields, self.stencils, strict=True)
+            )
+        )
 
 
-def moved_setting(setting: Setting, mesh: Mesh) -> Setting:
-    old, new = setting.cells.x, mesh.nodes
-    sizes, default = rows_at(new, old, setting.sizes), rows_at(new, old, setting.default)
-    return replace(setting, cells=Cells(mesh), sizes=sizes, default=default, corrected=True)
+def cold_start(setting: Setting, times: int = 1) -> Iterate:
+    shape = (times, *setting.cells.shape)
+    return Iterate(np.zeros(shape), np.repeat(setting.default, times, axis=1), np.zeros(shape, dtype=np.int8))
 
 
-def carried_over(iterate: Iterate, old: Array, new: Array, value: Array) -> Iterate:
-    """A solution's policy on other nodes, as the guess there."""
-    nearest: Indices = np.rint(np.interp(new, old, np.arange(len(old)))).astype(np.intp)
-    return Iterate(value, rows_at(new, old, iterate.controls), iterate.action[nearest])
-
-
-def like_signed(sharp: Array, safe: Array) -> Array:
-    """The sharper guess, unless it strays by half of the safe one: at a wrong sign no control may be optimal."""
-    return np.where(np.abs(sharp - safe) <= np.abs(safe) / 2, sharp, safe)
-
-
-def cold_start(setting: Setting) -> Iterate:
-    count = len(setting.cells.x)
-    return Iterate(np.zeros(count), setting.default, np.zeros(count, dtype=np.intp))
-
-
-def solve_level(setting: Setting, grid: Grid, known: Level | None = None, refining: bool = False) -> Level:
+def solve_level(setting: Setting, grid: Grid, known: Level | None = None) -> Level:
     """Solve on a grid, starting from the solution on another if there is one."""
+    guess = None if known is None else Guess(known, [mesh.nodes for mesh in grid])
     if setting.equation.march is not None:
-        return setting.equation.march.level(setting, grid)  # type: ignore[no-any-return]
-    start = cold_start(setting)
-    if known is not None:
-        old, new = known.grid[1].nodes, grid[1].nodes
-        value = np.interp(new, old, known.value[0])
-        if refining:
-            value = like_signed(known.to_finer[1].along(known.value[0]), value)
-        start = carried_over(known.first, old, new, value)
-    solved = Step(setting, 0.0).solve(start, warm=setting.corrected)
-    return Level(grid, setting, solved.value[None], solved, bool(solved.action.any()))
+        return Level(grid, setting, setting.equation.march.solve(setting, grid[0], guess))
+    start = cold_start(setting) if guess is None else guess.rows(slice(None))
+    return Level(grid, setting, optimal(Step(setting, np.zeros(1)), start))
+
+
+def sizes_on(known: Level, grid: Grid) -> Array:
+    """The controls' sizes and the default policy, carried to another grid."""
+    both = np.array([known.setting.sizes, known.setting.default])
+    return regridded(both, [stencil_on(old, new.nodes, 2) for old, new in zip(known.grid[1:], grid[1:], strict=True)])
+
+
+def solved_again(known: Level, grid: Grid, rungs: int = 0) -> Level:
+    """The same problem to second order, on a grid of the same extent that has been refined so many times."""
+    old, (sizes, default) = known.setting, sizes_on(known, grid)
+    setting = replace(
+        old,
+        cells=Cells(grid, old.equation.axes),
+        sizes=sizes,
+        default=default,
+        inputs=[replace(each, rungs=rungs) for each in old.inputs],
+        lenience=1e-6 / 16**rungs,
+        corrected=True,
+    )
+    return solve_level(setting, grid, known)

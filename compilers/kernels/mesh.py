@@ -9,7 +9,6 @@ import numpy as np
 
 from .equation import Array, Indices
 
-GROWTH = 0.7  # a coarsest cell is at most exp(GROWTH) times as wide as its neighbour
 FEWEST_CELLS = 6
 
 
@@ -19,6 +18,7 @@ class Mesh:
 
     pieces: tuple[Array, ...]
     jumps: tuple[float, ...] = ()
+    discrete: bool = False  # the nodes are labels, with nothing between them
 
     @cached_property
     def joints(self) -> Array:
@@ -53,7 +53,7 @@ class Mesh:
         return self._layout[2]
 
     def refined(self) -> "Mesh":
-        return Mesh(tuple(_halved(piece) for piece in self.pieces), self.jumps)
+        return self if self.discrete else Mesh(tuple(_halved(piece) for piece in self.pieces), self.jumps)
 
     def extended(self, below: Array, above: Array) -> "Mesh":
         pieces = list(self.pieces)
@@ -62,13 +62,16 @@ class Mesh:
         return Mesh(tuple(pieces), self.jumps)
 
 
-POINT = Mesh((np.zeros(1),))  # stands in for an absent state or time
+Grid = tuple[Mesh, ...]  # time, the regime, then the states
+
+
+def labels(count: int) -> Mesh:
+    """The regimes; or, with one label, the time of a stationary equation."""
+    return Mesh((np.arange(count, dtype=float),), discrete=True)
 
 
 def _halved(nodes: Array) -> Array:
     """Split each cell so that widths keep growing at the local rate: a geometric mesh stays geometric."""
-    if len(nodes) == 1:
-        return nodes
     widths = np.diff(nodes)
     growth = np.diff(np.log(widths))
     growth = np.concatenate([growth[:1], (growth[:-1] + growth[1:]) / 2, growth[-1:]])
@@ -78,11 +81,14 @@ def _halved(nodes: Array) -> Array:
     return finer
 
 
-def graded_mesh(x: Array, spacing: Array, joints: Sequence[float], jumps: Sequence[float] = ()) -> Mesh:
-    """The mesh from x[0] to x[-1] whose cells near each x are about `spacing` wide, or narrower."""
+def graded_mesh(x: Array, spacing: Array, growth: float, joints: Sequence[float], jumps: Sequence[float] = ()) -> Mesh:
+    """The mesh from x[0] to x[-1] whose cells near each x are about `spacing` wide, or narrower.
+
+    No cell is more than exp(growth) times as wide as its neighbour.
+    """
     spacing = np.maximum(spacing, 1e-10 * np.abs(x))  # room to refine before floats run out
-    rising = np.minimum.accumulate(spacing - GROWTH * x) + GROWTH * x
-    falling = np.minimum.accumulate((spacing + GROWTH * x)[::-1])[::-1] - GROWTH * x
+    rising = np.minimum.accumulate(spacing - growth * x) + growth * x
+    falling = np.minimum.accumulate((spacing + growth * x)[::-1])[::-1] - growth * x
     spacing = np.minimum(rising, falling)
     pieces = []
     for start, stop in pairwise([x[0], *joints, x[-1]]):

@@ -1,85 +1,115 @@
-"""Another equation's solution as a coefficient."""
+"""Another equation's solution as a coefficient.
+
+It is refined in step with the equation that calls it, so that its error is part of the changes from grid to grid.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .answers import Answers, widened
 from .equation import Array, Equation
-from .interpolation import Stencil, stencil_on
-from .ladder import Box, Ladder, climbed
-from .pilot import Pilot, default_box
+from .errors import ConvergenceError
+from .grading import default_box
+from .interpolation import field_at
+from .ladder import Ladder
+from .pilot import Pilot
 from .scales import Scales
 
 
-class Nested:
-    """Solved roughly at first, then as accurately as its caller needs, where its caller looks."""
+@dataclass(frozen=True)
+class Input:
+    """A nested solution on one grid. If `shifted`, it is off by all that its cuts could cost."""
 
+    nested: "Nested"
+    coarsest: Ladder
+    rungs: int = 0
+    shifted: bool = False
+
+    @cached_property
+    def ladder(self) -> Ladder:
+        return self.coarsest.at_rung(self.coarsest.rungs + self.rungs)
+
+    def select(self) -> None:
+        self.nested.source = self.read
+
+    def read(self, place: list[Array]) -> Array:
+        value = self._interpolated(place, 6)
+        if self.rungs < 3:  # on a coarse grid a polynomial may overshoot, even to the wrong sign
+            linear = self._interpolated(place, 2)
+            value = np.where(np.abs(value - linear) <= np.abs(linear) / 2, value, linear)
+        if self.shifted:
+            doubt = self.ladder.truncation_at(_listed(place)).reshape(value.shape)
+            value = value + np.minimum(doubt, np.abs(value) + self.ladder.top.setting.floor)
+        return value
+
+    def _interpolated(self, place: list[Array], width: int) -> Array:
+        level, shape = self.ladder.top, np.broadcast(*place).shape
+        dimensions = [x.shape.index(x.size) - x.ndim for x in place if x.size > 1 and x.size in x.shape]
+        if dimensions == sorted(set(dimensions)) and len(dimensions) == sum(x.size > 1 for x in place):
+            return level.on([x.ravel() for x in place], width).reshape(shape)
+        return field_at(level.grid, level.value, _listed(place), width).reshape(shape)
+
+
+class Nested:
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
-        self._served: tuple[Box, float] | None = None
-        self._ladder: Ladder | None = None
-        self._asked: list[tuple[float, Array]] | None = None
-        self._shift = False
-        self._last: tuple[Ladder, Array, Stencil] | None = None
+        self.source: Callable[[list[Array]], Array] | None = None
+        self._asked: list[Array] | None = None
+        self._answers: Answers | None = None
+
+    def __call__(self, *place: Any) -> Array:
+        arrays = [np.asarray(x, dtype=float) for x in place]
+        if self._asked is not None:
+            self._asked.append(_listed(arrays))
+        return (self.source or self._rough.read)(arrays)
 
     @cached_property
     def _scales(self) -> Scales:
         return Scales(self.equation)
 
-    def _solve(self, box: Box, tol: float) -> Ladder:
-        ladder = Pilot(self._scales, box, tol, None).ladder()
-        self._ladder = climbed(ladder, lambda reached: reached.worst / tol)[0]
-        self._served = box, tol
-        return self._ladder
+    @cached_property
+    def _rough(self) -> Input:
+        return Input(self, Pilot(self._scales, default_box(self._scales), 1e-2).ladder())
 
-    def __call__(self, x: Array | float, t: float) -> Array:
-        ladder = self._ladder or self._solve(default_box(self._scales), 1e-3)
-        x = np.asarray(x, dtype=float)
-        if self._asked is not None:
-            self._asked.append((t, x.ravel()))
-        points = np.array([np.full(x.size, t), x.ravel()])
-        when, where = ladder.clamped(points)
-        if self._last is None or self._last[0] is not ladder or not np.array_equal(self._last[1], where):
-            self._last = ladder, where, stencil_on(ladder.top.grid[1], where)
-        value = self._last[2].along(stencil_on(ladder.top.grid[0], when[:1]).along(ladder.estimate.value)[0])
-        if self._shift:
-            points[0] *= self.equation.march is not None
-            points[1] *= bool(self.equation.ends)
-            value = value + np.minimum(ladder.error_at(points), np.abs(value) + ladder.top.setting.floor)
-        return value.reshape(x.shape)
+    def select_rough(self) -> None:
+        self.source = None
 
-    def serve(self, visit: Callable[[], None], tol: float) -> None:
-        """Meet `tol` at the points that `visit` asks for."""
-        self._asked = []
-        visit()
-        asked, self._asked = self._asked, None
-        if not asked:
-            return
-        x = np.concatenate([x for _, x in asked])
-        x = x[np.isfinite(x)]
-        until = min(max(t for t, _ in asked), default_box(self._scales)[0][1] if self._finite() else np.inf)
-        lower, upper = self._scales.span
-        for side, end in enumerate(self.equation.ends):
-            inside = x[(x > self._scales.lower) & (x < self._scales.upper)]
-            if end.kind == "open" and len(inside):
-                lower, upper = (lower, max(upper, inside.max())) if side else (min(lower, inside.min()), upper)
-        if self._served is not None and self._served[1] <= 2 * tol:
-            (_, had_until), (had_lower, had_upper) = self._served[0]
-            if had_until >= until and had_lower <= lower and had_upper >= upper:
-                return
-            until, lower, upper = max(until, had_until), min(lower, had_lower), max(upper, had_upper)
-        self._solve(((0.0, until), (lower, upper)), max(tol, 1e-12))
-
-    def _finite(self) -> bool:
-        return self.equation.march is None or bool(np.isfinite(self.equation.horizon))
+    def serving(self, visit: Callable[[], None], tol: float) -> Input:
+        """The coarsest solution whose cuts cost at most `tol` at the points that `visit` asks for."""
+        self._asked, self.source = [np.full((2 + len(self.equation.axes), 1), np.nan)], None
+        try:
+            visit()
+            asked = np.hstack(self._asked)
+        finally:
+            self._asked = None
+        box = widened(self._scales, default_box(self._scales), asked)
+        latest = min(np.nanmax(asked[0], initial=0), box[0][1])
+        return Input(self, Pilot(self._scales, ((0.0, latest), *box[1:]), max(tol, 1e-12)).ladder())
 
     @contextmanager
-    def shifted(self) -> Iterator[None]:
-        """Within this block, the solution is off by its whole estimated error."""
-        self._shift = True
+    def accurate(self, tol: float) -> Iterator[None]:
+        """Within this block, every point is solved for to `tol`."""
+
+        def read(place: list[Array]) -> Array:
+            points = _listed(place)
+            self._answers = self._answers or Answers(self.equation, tol, points)
+            floor = self._answers.ladders[0].top.setting.floor
+            value, error, shortfall = self._answers.values(points, lambda value, _: tol * np.maximum(abs(value), floor))
+            if shortfall.max(initial=0) > 1:
+                raise ConvergenceError(f"The error of a value_of there cannot be brought below {error.max():.2g}.")
+            return value.reshape(np.broadcast(*place).shape)
+
+        before, self.source = self.source, read
         try:
             yield
         finally:
-            self._shift = False
+            self.source = before
+
+
+def _listed(place: list[Array]) -> Array:
+    return np.array([x.ravel() for x in np.broadcast_arrays(*place)])

@@ -1,148 +1,168 @@
-"""The finite-difference scheme in one state.
+"""The finite differences.
 
 Central differences get just enough added diffusion to be monotone. That alone is of first order where drift
 dominates, so wherever the solution is smooth the addition is taken back with the curvature at the upwind node.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgbsv, dgtsv
 
-from .equation import EPSILON, Array, Indices, Terms
-from .mesh import Mesh
+from .equation import EPSILON, STATES, Array, Axis, End, Terms, lattice
+from .mesh import Grid, Mesh
+
+Smoothness = Callable[[int], list[Array]]  # for a state: the share that is taken back, for drift down and drift up
 
 
-class Cells:
-    """A mesh's widths and neighbours. An end node mirrors its one cell.
+class Line:
+    """One state's widths and neighbours, shaped to broadcast. An end node mirrors its one cell.
 
     Outside `central`, a drift towards that range is fully upwinded. On a coarse mesh this overstates how far
     what lies beyond makes itself felt, where central differences would understate it.
     """
 
-    def __init__(self, mesh: Mesh, central: tuple[float, float] | None = None) -> None:
-        self.x = mesh.nodes
-        self.central = None if central is None else (self.x >= central[0], self.x <= central[1])
-        count = len(self.x)
-        self.widths = np.diff(self.x)
-        padded = np.concatenate([self.widths[:1], self.widths, self.widths[-1:]]) if count > 1 else np.ones(2)
-        self.left, self.right = padded[:-1], padded[1:]
+    def __init__(self, mesh: Mesh, trailing: Sequence[int], central: tuple[float, float] | None) -> None:
+        self.dimension, self.stride = -1 - len(trailing), prod(trailing)
+        self.shape, self._rest = (-1, *[1] * len(trailing)), (slice(None),) * len(trailing)
+        x, widths = mesh.nodes.reshape(self.shape), np.diff(mesh.nodes).reshape(self.shape)
+        self.central = None if central is None else (x >= central[0], x <= central[1])
+        padded = np.concatenate([widths[:1], widths, widths[-1:]])
+        self.widths, self.left, self.right = widths, padded[:-1], padded[1:]
         self.half_left, self.half_right = self.left / 2, self.right / 2
         self.per_span = 2 / (self.left + self.right)
         self.slope_noise = 4 * EPSILON / np.minimum(self.left, self.right)
         self.curve_noise = self.slope_noise * self.per_span * 2
-        index = np.arange(count)
-        self.interior = np.ones(count, dtype=bool)
+        self.interior = np.ones(len(x), dtype=bool)
         self.interior[mesh.first] = self.interior[mesh.last] = False
-        before, after = np.maximum(index - 1, 0), np.minimum(index + 1, count - 1)
-        # Next to a piece's end the upwind node has no curvature of its own, and the node's own stands in.
-        self.upwind = [np.where(self.interior[near], near, index) for near in (before, after)]
-        self.witness = [np.where(self.interior[near], near, far) for near, far in ((before, after), (after, before))]
+
+    def part(self, start: int | None, stop: int | None) -> tuple[Any, ...]:
+        """The index of these nodes in a field."""
+        return ..., slice(start, stop), *self._rest
+
+    @cached_property
+    def _neighbours(self) -> tuple[Any, Any]:
+        index = np.arange(len(self.interior))
+        return np.maximum(index - 1, 0), np.minimum(index + 1, len(index) - 1)
+
+    @cached_property
+    def upwind(self) -> list[Any]:
+        """Next to a piece's end the upwind node has no curvature of its own, and the node's own stands in."""
+        return [np.where(self.interior[near], near, np.arange(len(near))) for near in self._neighbours]
+
+    @cached_property
+    def upwind_curvature(self) -> Array:
+        """For drift down and drift up, the weights of the upwind curvature on the nodes from -2 to 2 away."""
+        own = np.arange(len(self.interior))
+        before, after = (self.per_span / self.left).ravel(), (self.per_span / self.right).ravel()
+        weights = np.zeros((2, 5, len(own)))
+        for side, near in enumerate(self.upwind):
+            for step, weight in enumerate((before, -before - after, after), start=1):
+                weights[side, near - own + step, own] = weight[near]
+        return weights.reshape(2, 5, *self.shape)
+
+    def added_diffusion(self, diffusion: Any, drift: Any) -> Array:
+        if self.central is not None:
+            diffusion = diffusion * np.where(drift > 0, *self.central)
+        return np.maximum(np.maximum(drift * self.half_right, drift * -self.half_left) - diffusion, 0)
 
     def smoothness(self, value: Array) -> list[Array]:
-        """For drift down and drift up: 1 where neighbouring curvatures agree, falling to 0 where they do not."""
-        now = Differences(self, value)
-        curve, shares = now.curve, []
+        """1 where neighbouring curvatures agree, falling to 0 where they do not."""
+        now = Slopes(self, value)
         # The slope keeps a point of inflection from passing for a kink.
-        size = np.abs(curve) + np.minimum(np.abs(now.backward), np.abs(now.forward)) * self.per_span / 4 + 1e-300
-        for witness in self.witness:
-            mismatch = np.abs(curve[witness] - curve) / size
-            shares.append(np.minimum(np.maximum(2 - 2 * mismatch, 0), 1) * self.interior)
-        if len(value) > 1:
-            shares[1][0], shares[0][-1] = shares[1][1], shares[0][-2]
+        size = np.abs(now.curve) + np.minimum(np.abs(now.backward), np.abs(now.forward)) * (self.per_span / 4) + 1e-300
+        shares = []
+        for near, far in (self._neighbours, self._neighbours[::-1]):
+            witness = now.curve.take(np.where(self.interior[near], near, far), self.dimension)
+            share = 2 - 2 * np.abs(witness - now.curve) / size
+            shares.append(np.minimum(np.maximum(share, 0), self.interior.reshape(self.shape)))
+        shares[1][self.part(0, 1)] = shares[1][self.part(1, 2)]
+        shares[0][self.part(-1, None)] = shares[0][self.part(-2, -1)]
         return shares
 
 
+class Face(NamedTuple):
+    """The nodes at one end of one state."""
+
+    state: int
+    inward: int
+    end: End
+    nodes: tuple[Any, ...]
+    inner: tuple[Any, ...]  # their neighbours
+
+
+class Cells:
+    """The grid without its time."""
+
+    def __init__(self, grid: Grid, axes: Sequence[Axis], central: Sequence[Any] = (None, None)) -> None:
+        self.shape = tuple(len(mesh.nodes) for mesh in grid[1:])
+        self.coordinates = lattice([mesh.nodes for mesh in grid[1:]])
+        self.lines = [Line(mesh, self.shape[2 + k :], central[k]) for k, mesh in enumerate(grid[STATES:])]
+        self.faces: list[Face] = []
+        for k, (line, axis) in enumerate(zip(self.lines, axes, strict=True)):
+            self.faces.append(Face(k, 1, axis.ends[0], line.part(0, 1), line.part(1, 2)))
+            self.faces.append(Face(k, -1, axis.ends[1], line.part(-1, None), line.part(-2, -1)))
+
+    def smoothness(self, value: Array) -> Smoothness:
+        return cache(lambda state: self.lines[state].smoothness(value))
+
+
+class Slopes:
+    """A value's one-sided and central differences in one state."""
+
+    def __init__(self, line: Line, value: Array) -> None:
+        shape = list(value.shape)
+        shape[line.dimension] += 1
+        slopes = np.empty(shape)
+        np.divide(value[line.part(1, None)] - value[line.part(0, -1)], line.widths, out=slopes[line.part(1, -1)])
+        slopes[line.part(0, 1)], slopes[line.part(-1, None)] = slopes[line.part(1, 2)], slopes[line.part(-2, -1)]
+        self.backward, self.forward = slopes[line.part(0, -1)], slopes[line.part(1, None)]
+        self.curve = (self.forward - self.backward) * line.per_span
+        self.slope = self.backward + self.curve * line.half_left
+
+
 class Differences:
-    """A value's one-sided and central differences."""
+    """Every difference of a value that the terms multiply."""
 
-    def __init__(self, cells: Cells, value: Array, smoothness: list[Array] | None = None) -> None:
-        slopes = np.zeros(len(value) + 1)
-        if len(value) > 1:
-            slopes[1:-1] = (value[1:] - value[:-1]) / cells.widths
-            slopes[0], slopes[-1] = slopes[1], slopes[-2]
+    def __init__(self, cells: Cells, value: Array, smoothness: Smoothness | None = None) -> None:
         self.cells, self.value, self.smoothness = cells, value, smoothness
-        self.backward, self.forward = slopes[:-1], slopes[1:]
-        self.curve = (self.forward - self.backward) * cells.per_span
-        self.slope = self.backward + self.curve * cells.half_left
+        self.along = [Slopes(line, value) for line in cells.lines]
+        self.derivatives = [part for slopes in self.along for part in (slopes.curve, slopes.slope)]
+        if len(cells.lines) == 2:
+            self.derivatives.append(Slopes(cells.lines[0], self.along[1].slope).slope)
+            for face in cells.faces:
+                self.derivatives[-1][face.nodes] = 0
+        self._taken_back: dict[int, list[Array]] = {}
 
-    @cached_property
-    def taken_back(self) -> list[Array]:
-        """For drift down and drift up, the upwind curvature as far as it can be trusted."""
+    @property
+    def jets(self) -> list[Array]:
+        return [*self.derivatives, self.value]
+
+    def taken_back(self, state: int, drift: Any) -> Array | float:
+        """The upwind curvature, as far as it can be trusted."""
         if self.smoothness is None:
-            return [np.zeros(len(self.value))] * 2
-        return [share * self.curve[near] for share, near in zip(self.smoothness, self.cells.upwind, strict=True)]
+            return 0.0
+        if state not in self._taken_back:
+            line, curve = self.cells.lines[state], self.along[state].curve
+            pairs = zip(self.smoothness(state), line.upwind, strict=True)
+            self._taken_back[state] = [share * curve.take(near, line.dimension) for share, near in pairs]
+        down, up = self._taken_back[state]
+        return np.where(drift > 0, up, down)
 
     def apply(self, terms: Terms) -> Array:
-        """The discrete operator with these terms, which may stack several policies along a first axis."""
-        diffusion, drift, discount, running = terms
-        added = added_diffusion(self.cells, diffusion, drift)
-        total = diffusion * self.curve + drift * self.slope + (running - discount * self.value)
-        if added.any():
-            down, up = self.taken_back
-            total = total + added * np.where(drift > 0, self.curve - up, self.curve - down)
-        return np.asarray(total)
+        """The discrete operator with these terms, which may stack several policies along a first dimension."""
+        total = centrally_applied(terms, self.jets)
+        for k, line in enumerate(self.cells.lines):
+            added = line.added_diffusion(terms[2 * k], terms[2 * k + 1])
+            if added.any():
+                total = total + added * (self.along[k].curve - self.taken_back(k, terms[2 * k + 1]))
+        return total
 
 
-def added_diffusion(cells: Cells, diffusion: Array, drift: Array) -> Array:
-    if cells.central is not None:
-        diffusion = diffusion * np.where(drift > 0, *cells.central)
-    return np.maximum(np.maximum(drift * cells.half_right, -drift * cells.half_left) - diffusion, 0)
-
-
-@dataclass
-class Rows:
-    """One policy's linear equations."""
-
-    cells: Cells
-    terms: Array  # of shape (4, nodes)
-
-    def __post_init__(self) -> None:
-        diffusion, drift, discount, _ = self.terms
-        up, down = drift * self.cells.half_right, -drift * self.cells.half_left
-        total = np.maximum(np.maximum(up, down), diffusion)
-        if self.cells.central is not None:
-            total = np.maximum(total, diffusion + added_diffusion(self.cells, diffusion, drift))
-        self.added = total - diffusion
-        self.backward, self.forward = (total - up) * self.cells.per_span, (total - down) * self.cells.per_span
-        self.below, self.above = self.backward / self.cells.left, self.forward / self.cells.right
-        self.diagonal = self.below + self.above + discount
-
-    def residual(self, now: Differences) -> Array:
-        _, drift, discount, running = self.terms
-        total = self.forward * now.forward - self.backward * now.backward + (running - discount * now.value)
-        if now.smoothness is not None and self.added.any():
-            total -= self.added * np.where(drift > 0, now.taken_back[1], now.taken_back[0])
-        return np.asarray(total)
-
-    def solve(self, right_side: Array, shift: Array | float = 0.0, smoothness: list[Array] | None = None) -> Array:
-        """The change in the value that removes a residual; nan if the rows are singular."""
-        diagonal = self.diagonal + shift
-        if len(diagonal) == 1:
-            return right_side / diagonal
-        if smoothness is not None and self.added.any():
-            rising = self.terms[1] > 0
-            correction = self.added * np.where(rising, smoothness[1], smoothness[0])
-            nodes = np.flatnonzero(correction)
-            if len(nodes):
-                near = np.where(rising[nodes], self.cells.upwind[1][nodes], self.cells.upwind[0][nodes])
-                return self._solve_corrected(right_side, diagonal, nodes, near, correction[nodes])
-        # Rows of one size keep pivoting from mixing tiny values with large ones.
-        scale = -1 / diagonal
-        lower, upper = (self.below * scale)[1:], (self.above * scale)[:-1]
-        *_, change, info = dgtsv(lower, np.ones(len(scale)), upper, right_side / diagonal, 1, 1, 1, 1)
-        return np.asarray(change * np.nan if info else change)
-
-    def _solve_corrected(self, right_side: Array, diagonal: Array, nodes: Indices, near: Indices, size: Array) -> Array:
-        cells = self.cells
-        bands = np.zeros((7, len(diagonal)), order="F")  # entry (i, j) is at [4 + i - j, j]
-        bands[3, 1:], bands[4], bands[5, :-1] = -(self.above / diagonal)[:-1], 1, -(self.below / diagonal)[1:]
-        size = size * cells.per_span[near] / diagonal[nodes]
-        before, after = size / cells.left[near], size / cells.right[near]
-        band = 4 + nodes - near
-        bands[band + 1, near - 1] += before
-        bands[band, near] -= before + after
-        bands[band - 1, near + 1] += after
-        *_, change, info = dgbsv(2, 2, bands, right_side / diagonal, 1, 1)
-        return np.asarray(change * np.nan if info else change)
+def centrally_applied(terms: Terms, jets: Sequence[Array]) -> Array:
+    total = terms[-1] - terms[-2] * jets[-1]
+    for factor, derivative in zip(terms[:-2], jets, strict=False):
+        total = total + factor * derivative
+    return np.asarray(total)

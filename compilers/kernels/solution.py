@@ -8,10 +8,12 @@ import numpy as np
 
 from .answers import FINEST, Answers
 from .conditions import finite_number
-from .equation import Array, Equation, Mask, filled
+from .equation import STATES, Array, Equation, Mask, filled
 from .errors import ConvergenceError, SpecError, UnsupportedError, unknown_name
+from .inverse import Inverse
 from .layout import Layout, along_state
-from .roots import crossings, line_samples
+from .regions import Regions
+from .roots import line_samples
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -47,6 +49,7 @@ class GridSolution:
         if equation is not None:
             inside = None if self.asked is None else self._unknown(self.asked)
             self.answers = Answers(equation, self.tol, None if inside is None else layout.charted(inside)[2])
+        self.regions = None if self.answers is None else Regions(self.answers)
         if (reached := self.reached()) > self.tol:
             advice = "Rounding allows no less than about 1e-12." if self.tol < 10 * FINEST else (
                 "The value may be rough somewhere: loosen tol, or pass `at` to need it only where you look."
@@ -75,14 +78,13 @@ class GridSolution:
 
     def _values(self, points: Array, allowed: float | None = None) -> tuple[Array, Array, Mask]:
         """Values, errors, and where the error is excused by a singular point."""
-        value = self.layout.known(points)
+        value = self.layout.known(points, max(self.tol / 10, FINEST))
         rest, excused = np.isnan(value), np.zeros(len(value), dtype=bool)
-        nested = self.answers is not None and bool(self.answers.equation.nested)
-        error = (self.tol / 2 if nested else 4e-16 * (value != np.rint(value))) * np.abs(value)
+        error = (self.tol / 2 if self.layout.nested else 4e-16 * (value != np.rint(value))) * np.abs(value)
         if rest.any() and self.answers is not None:
             factor, offset, reduced = self.layout.charted(points[:, rest])
-            ends = [end.at for end in self.answers.equation.ends if end.kind == "open"]
-            if not (usable := np.isfinite([factor, offset, *reduced]).all(axis=0) & ~np.isin(reduced[1], ends)).all():
+            usable = np.isfinite([factor, offset, *reduced]).all(axis=0) & ~self.answers.at_cut_end(reduced)
+            if not usable.all():
                 place = self.layout.describe(points[:, rest][:, ~usable][:, 0])
                 raise SpecError(f"The value at {place} is infinite or only a limit. Ask at a point inside the domain.")
 
@@ -159,12 +161,10 @@ class GridSolution:
 
     def _acting(self, action: str, points: Array, at_edges: bool = True) -> Mask:
         acting, inside = np.zeros(points.shape[1], dtype=bool), ~self.layout.beyond(points)
-        if self.answers is not None:
+        if self.regions is not None:
             reduced = self.layout.charted(points)[2]
-            inside &= np.isfinite(reduced).all(axis=0)
-            for t in np.unique(reduced[0, inside]):
-                chosen = inside & (reduced[0] == t)
-                acting[chosen] = self.answers.acting(self.layout.actions.index(action) + 1, t, reduced[1, chosen])
+            if (inside := inside & np.isfinite(reduced).all(axis=0)).any():
+                acting[inside] = self.regions.acting(self.layout.actions.index(action) + 1, reduced[:, inside])
         for edge in reversed(self.layout.edges if at_edges else ()):
             needed = edge.action == action and edge.side * (edge.level(*points) - self._floor(edge)) > 0
             acting = np.where(edge.excess(points) >= 0, needed, acting)
@@ -197,41 +197,32 @@ class GridSolution:
         found = [find(name, point, self.layout.states.index(state)) or [np.nan] for point in points.T]
         return shaped([(max if side == "upper" else min)(places) for places in found], shape)
 
-    def _edge_crossings(self, edge: Any, point: Array, state: int) -> list[float]:
-        lower, upper = self.layout.domain[state]
-        if state == edge.state:
-            level = float(edge.level(*point))
-            return (
-                [] if edge.side * (level - (upper if edge.side > 0 else lower)) > 0 else [min(max(level, lower), upper)]
-            )
-        return crossings(lambda x: edge.excess(along_state(point, state, x)), line_samples(lower, upper))
-
     def _safe_levels(self, _: str, point: Array, state: int) -> list[float]:
         if self.layout.safe_unknown:
             raise UnsupportedError(
                 "No formula for the safe level was found. `where` finds where the value is nearly best."
             )
-        return [x for edge in self.layout.edges if edge.safe for x in self._edge_crossings(edge, point, state)]
+        return [x for edge in self.layout.edges if edge.safe for x in self.layout.edge_crossings(edge, point, state)]
 
     def _frontiers(self, action: str, point: Array, state: int) -> list[float]:
-        lower, upper = self.layout.domain[state]
-        places = [x for e in self.layout.edges if e.action == action for x in self._edge_crossings(e, point, state)]
-        inner: Sequence[float] = ()
-        if self.answers is not None:
-            inner = list(self.answers.frontiers(self.layout.actions.index(action) + 1, point[0], 2e-4 * self._slack))
-        for place in inner:
-
-            def offset(x: Array, place: float = place) -> Array:
-                points = along_state(point, state, x)
-                return np.asarray(self.layout.charted(points)[2][1] - place)
-
-            found = np.array(crossings(offset, line_samples(lower, upper)))
-            if len(found):
-                points = along_state(point, state, found)
-                places += list(
-                    found[~self.layout.beyond(points) & (np.abs(offset(found)) <= 1e-6 * abs(place) + 1e-12)]
-                )
-        return [place for place in places if lower < place < upper or inner]
+        layout, (lower, upper) = self.layout, self.layout.domain[state]
+        places = [x for e in layout.edges if e.action == action for x in layout.edge_crossings(e, point, state)]
+        places = [place for place in places if lower < place < upper]
+        reduced = layout.charted(along_state(point, state, samples := line_samples(lower, upper)))[2]
+        reduced, samples = reduced[:, (finite := np.isfinite(reduced).all(axis=0))], samples[finite]
+        moving = [k for k, x in enumerate(reduced[STATES:]) if len(x) and np.ptp(x) > 1e-12 * np.abs(x).max()]
+        if len(moving) > 1:
+            raise UnsupportedError(
+                f"A frontier cannot be found in {layout.states[state]}, which moves both coordinates that are solved "
+                "in. Leave out another state, or use `acts`."
+            )
+        if self.regions is not None and moving:
+            number, (axis,) = layout.actions.index(action) + 1, moving
+            least = 1.0 if np.array_equal(reduced[STATES + axis], samples) else self.regions.scales.axes[axis].near / 20
+            for place in self.regions.frontiers(number, reduced[:, 0], axis, 4e-4 * self._slack, least):
+                found = layout.levels_at(axis, place, point, state)
+                places += list(found[~layout.beyond(along_state(point, state, found))])
+        return places
 
     @quietly
     def where(self, value: Any, state: str, /, **point: Any) -> Any:
@@ -250,46 +241,7 @@ class GridSolution:
         )
 
     def _where(self, target: float, point: Array, state: int) -> float:
-        marks = [x for edge in self.layout.edges for x in self._edge_crossings(edge, point, state)]
-        samples = line_samples(*self.layout.domain[state], marks)
+        def accurate(points: Array, allowed: float | None) -> tuple[Array, Array]:
+            return self._values(points, allowed)[:2]
 
-        def excess(x: Array) -> Array:
-            points = along_state(point, state, x)
-            value = self.layout.known(points)
-            if (rest := np.isnan(value)).any() and self.answers is not None:
-                factor, offset, reduced = self.layout.charted(points[:, rest])
-                unknown, error = self.answers.glance(reduced)
-                gap = factor * unknown + offset - target
-                # While scanning, a sign that the error could flip says nothing.
-                unsure = np.abs(gap) <= np.abs(factor) * error if x is samples else np.isinf(error)
-                value[rest] = np.where(unsure, np.nan, gap) + target
-            return value - target
-
-        found = crossings(excess, samples)
-        for wider in (1.0, 1e3, 1e9) if self.answers is not None else ():
-            if not found and self.answers is not None:
-                self.answers.widen(point[0], wider)
-                found = crossings(excess, samples)
-        name, where = self.layout.states[state], self.layout.describe(point)
-        if len(found) != 1:
-            places = (
-                f"at several levels of {name}: {', '.join(f'{x:.6g}' for x in found[:6])}" if found else f"at no {name}"
-            )
-            raise SpecError(
-                f"The value is {target:g} {places}{f' ({where})' * bool(where)}. Look at `value` over a range."
-            )
-        root = found[0]
-        for _ in range(4):
-            if np.isclose(root, marks, rtol=1e-12, atol=0).any():
-                return root
-            # The value must be accurate against its own slope, however small both are.
-            step = 1e-4 * min([abs(root - mark) for mark in marks] + [abs(root) or 1.0])
-            near = np.clip(root + np.array([-step, 0, step]), *self.layout.domain[state])
-            rise = abs(np.diff(excess(near)[::2])[0])
-            value, error, _ = self._values(along_state(point, state, near), 0.3 * self._slack * rise or None)
-            slope = (value[2] - value[0]) / (near[2] - near[0])
-            move = (target - value[1]) / slope
-            if abs(move) <= step and error[1] <= abs(slope) * step * self._slack:
-                return float(root + move)
-            root = (crossings(excess, samples) or [root])[0]
-        raise ConvergenceError(f"The value is too flat near {name}={root:.6g} to tell where it is {target:g}.", self)
+        return Inverse(self.layout, self.answers, point, state, target).level(accurate, self._slack)

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .equation import Array
+from .equation import STATES, Array
 from .errors import ConvergenceError
 from .layout import along_state
-from .roots import crossings, line_samples
 from .solution import GridSolution, quietly
 
 
@@ -19,59 +18,69 @@ def summary(solution: GridSolution) -> str:
     if answers is None:
         lines.append(("scheme", "none: the best value is certain everywhere"))
     else:
-        equation, ladder = answers.equation, answers.ladders[0]
-        if solution.asked is not None:
-            ladder = answers.ladders[-1]
-        steps, cells = (count - 1 for count in ladder.top.value.shape)
-        method = ["monotone second-order differences"] * bool(cells) + ["BDF2 in time"] * bool(steps)
-        method.append("policy iteration" if len(ladder.top.first.controls) or layout.actions else "linear solves")
-        sizes = [f"{cells} cells in {equation.state}"] * bool(cells) + [f"{steps} time steps"] * bool(steps)
-        lines += [("scheme", ", ".join(method)), ("grid", " x ".join(sizes) or "none: one algebraic equation")]
+        ladder, axes = answers.ladders[0 if solution.asked is None else -1], answers.equation.axes
+        steps, _, *cells = (count - 1 for count in ladder.top.value.shape)
+        method = ["monotone second-order differences"] * bool(cells)
+        method += [answers.equation.march.name] if steps else []
+        method.append("policy iteration" if len(ladder.top.solved.controls) or layout.actions else "linear solves")
+        sizes = [f"{count} cells in {axis.name}" for count, axis in zip(cells, axes, strict=True)]
+        sizes += [f"{steps} time steps"] * bool(steps)
+        lines += [("scheme", ", ".join(method)), ("grid", " x ".join(sizes) or "none: the equation is algebraic")]
         if sizes:
-            extrapolated = ", then extrapolated" * bool(ladder.estimate.extrapolated)
-            exact = (
-                not ladder.estimate.order < 10 or np.abs(ladder.changes[-1]).max() < 1e-13 * ladder.top.setting.floor
-            )
-            lines.append(
-                ("order", "exact to rounding" if exact else f"{ladder.estimate.order:.2f} observed{extrapolated}")
-            )
-            labelled = zip((layout.time, equation.state), answers.range, (steps, cells), strict=True)
-            spans = [f"{name} from {low:.6g} to {high:.6g}" for name, (low, high), count in labelled if count]
+            order = f"{ladder.fit.order:.2f} observed{', then extrapolated' * bool(ladder.fit.share)}"
+            lines.append(("order", order if ladder.fit.order < 10 else "exact to rounding"))
+            labelled = [*zip([axis.name for axis in axes], answers.range[STATES:], strict=True)]
+            labelled += [(layout.time or "", answers.range[0])] * bool(steps)
+            spans = ", ".join(f"{name} from {low:.6g} to {high:.6g}" for name, (low, high) in labelled)
             asked = solution.asked
-            lines.append(("range", ", ".join(spans) if asked is None else f"the points asked for ({asked.shape[1]})"))
+            lines.append(("range", spans if asked is None else f"the points asked for ({asked.shape[1]})"))
     return "\n".join([f"Solution of {layout.name}", *(f"  {label:<7}{text}" for label, text in lines)])
+
+
+@quietly
+def typical_point(solution: GridSolution) -> Array:
+    """A point with plain values: an end for a state that is scaled out, and a round one for a state that is kept."""
+    layout, answers = solution.layout, solution.answers
+    point = np.array([0.0, 0.0, *(_plain(lower, upper, True) for lower, upper in layout.domain)])
+    for k, (lower, _) in enumerate(layout.domain):
+        if k not in (layout.kept or [0]) and np.isfinite(lower):
+            trial = along_state(point, k, np.array([lower]))
+            factor, offset, reduced = layout.charted(trial)
+            if np.isfinite([factor, offset, *reduced]).all() and factor[0] and not layout.beyond(trial)[0]:
+                point[STATES + k] = lower
+    for axis, state in reversed(list(enumerate(layout.kept if answers else ()))):
+        for level in layout.levels_at(axis, answers.scales.typical[axis], point, state)[:1] if answers else ():
+            point[STATES + state] = np.clip(float(f"{level:.2g}"), *layout.domain[state])
+    return point
+
+
+@quietly
+def typical_range(solution: GridSolution, point: Array, state: int) -> tuple[float, float]:
+    """The levels of a state that matter, on the line through a point."""
+    layout, (lower, upper) = solution.layout, solution.layout.domain[state]
+    ends = [_plain(lower, upper, True), _plain(lower, upper, False)]
+    if solution.answers is not None and state in layout.kept:
+        lengths = solution.answers.scales.axes[axis := layout.kept.index(state)]
+        reach = 2 * np.sqrt(lengths.near * lengths.far) if lengths.far > 20 * lengths.near else 2 * lengths.far
+        if lengths.mean is not None:
+            reach = max(reach, 3 * abs(lengths.mean - lengths.anchors[0]))
+        for side, end in enumerate(lengths.axis.ends):
+            outer = np.clip(lengths.anchors[0] + np.sign(end.at) * reach, *lengths.span)
+            levels = layout.levels_at(axis, end.at if np.isfinite(end.at) else outer, point, state)
+            ends[side] = float(levels[0]) if len(levels) else ends[side]
+    return min(ends), max(ends)
 
 
 @quietly
 def typical_points(solution: GridSolution, count: int = 10) -> list[dict[str, float]]:
     """Round values of one state across the range that matters, with the other states at plain values."""
-    layout, state = solution.layout, (solution.layout.kept or [0])[0]
-    point = np.array([0.0, *(_plain(lower, upper, True) for lower, upper in layout.domain)])
-    for k, (lower, _) in enumerate(layout.domain):
-        if k != state and np.isfinite(lower):
-            trial = along_state(point, k, np.array([lower]))
-            factor, offset, reduced = layout.charted(trial)
-            if np.isfinite([factor, offset, *reduced]).all() and factor[0] and not layout.beyond(trial)[0]:
-                point[1 + k] = lower
-    lower, upper = layout.domain[state]
-    ends = [_plain(lower, upper, True), _plain(lower, upper, False)]
-    if solution.answers is not None and layout.kept:
-        scales = solution.answers.scales
-        reach = 2 * np.sqrt(scales.near * scales.far) if scales.far > 20 * scales.near else 2 * scales.far
-        for side, end in enumerate(solution.answers.equation.ends):
-            place = end.at if np.isfinite(end.at) else scales.anchors[0] + np.sign(end.at) * reach
-
-            def offset_from(x: Array, place: float = place) -> Array:
-                return np.asarray(layout.charted(along_state(point, state, x))[2][1] - place)
-
-            ends[side] = (crossings(offset_from, line_samples(lower, upper)) or [ends[side]])[0]
-    x = _round_values(min(ends), max(ends), count)
+    layout, state, point = solution.layout, (solution.layout.kept or [0])[0], typical_point(solution)
+    x = _round_values(*typical_range(solution, point, state), count)
     if solution.answers is not None:
         factor, offset, reduced = layout.charted(along_state(point, state, x))
-        cuts = [end.at for end in solution.answers.equation.ends if end.kind == "open"]
-        x = x[np.isfinite(factor + offset) & ~np.isin(reduced[1], cuts)]
-    rest = dict(zip(layout.states, map(float, point[1:]), strict=True)) | ({layout.time: 0.0} if layout.time else {})
-    return [rest | {layout.states[state]: float(value)} for value in x]
+        x = x[np.isfinite(factor + offset) & ~solution.answers.at_cut_end(reduced)]
+    rest = dict(zip(layout.states, map(float, point[STATES:]), strict=True))
+    return [rest | ({layout.time: 0.0} if layout.time else {}) | {layout.states[state]: float(value)} for value in x]
 
 
 def _plain(lower: float, upper: float, small: bool) -> float:

@@ -1,0 +1,45 @@
+"""Linear systems in at most one state, time after time, by LAPACK's banded routines."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dgbsv, dgtsv
+
+from .equation import Array
+from .rows import System
+
+
+class Banded:
+    exact = True
+    block = 8000  # nodes solved together: enough to hide the interpreter's cost, and few enough to stay in the cache
+
+    def __call__(self, system: System) -> Array:
+        """The solution, or nan if the rows are singular."""
+        count = len(system.right)
+        solve = _row_solver({away: band.reshape(count, -1) for away, band in system.bands.items()})
+        x = np.zeros((count + 2, system.right[0].size))
+        x[:count] = system.right.reshape(count, -1)
+        first, second = (None, None) if system.recall is None else (part.reshape(count, -1) for part in system.recall)
+        for j in range(count - 1, -1, -1):
+            row = x[j]
+            if first is not None and second is not None:
+                row += first[j] * x[j + 1] + second[j] * x[j + 2]
+            if solve(j, row):
+                row[:] = np.nan
+        return x[:count].reshape(system.right.shape)
+
+
+def _row_solver(bands: dict[int, Array]) -> Callable[[int, Array], Any]:
+    """What solves one time's system in place, and returns whether it is singular."""
+    if not bands:
+        return lambda j, row: False
+    count, size = bands[1].shape
+    if len(bands) == 2:
+        lower, main, upper = bands[-1][:, 1:], np.ones((count, size)), bands[1][:, :-1]
+        return lambda j, row: dgtsv(lower[j], main[j], upper[j], row, 1, 1, 1, 1)[-1]
+    packed = np.zeros((count, size, 7))  # entry (i, j) is at [j, 4 + i - j]
+    for away, band in bands.items():
+        packed[:, max(away, 0) : size + min(away, 0), 4 - away] = band[:, max(-away, 0) : size - max(away, 0)]
+    packed[:, :, 4] += 1
+    return lambda j, row: dgbsv(2, 2, packed[j].T, row, 1, 1)[-1]

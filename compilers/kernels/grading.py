@@ -1,0 +1,223 @@
+"""The coarsest grid: where its cells go, and how it grows when a cut is moved out."""
+
+import numpy as np
+
+from .equation import STATES, Array, filled, lattice
+from .ladder import Box, window
+from .lengths import distinct_between
+from .level import Level
+from .mesh import Grid, Mesh, curvature_density, graded_mesh, labels
+from .scales import Scales
+
+LAST_STRETCH = 0.02  # the share of a finite horizon, at its end, that the range leaves out
+TIME_GROWTH = 0.7  # the logarithm of the largest ratio of two steps; the formula is stable up to a ratio of 2.4
+
+
+def default_box(scales: Scales) -> Box:
+    equation = scales.equation
+    until = 0.0 if equation.march is None else (1 - LAST_STRETCH) * equation.horizon
+    if np.isinf(until):
+        until = float(_onward(scales, 0.0, 3.0, 0.5)[-1])
+    return (0.0, until), (0.0, equation.regimes - 1.0), *(lengths.span for lengths in scales.axes)
+
+
+def _onward(scales: Scales, start: float, depth: float, stride: float) -> Array:
+    """Times from `start` until the discount has added up to `depth`, or, failing that, time has grown as much."""
+    origin = -1 / scales.rate
+    logs = np.concatenate([[0], np.geomspace(1e-6, 0.3, 50), np.arange(0.35, depth + stride, 0.05)])
+    t = origin + (start - origin) * np.exp(logs)
+    t[0] = start
+    discount = np.minimum(np.nan_to_num(np.maximum(scales.discount(t), 0)), 1e3 * depth / np.gradient(t))
+    discounted = np.concatenate([[0], np.cumsum(np.diff(t) * (discount[1:] + discount[:-1]) / 2)])
+    # Steps may lengthen as what is left fades.
+    steps = (
+        np.cumsum(np.maximum(2 * np.diff(logs, prepend=0), np.diff(3 * np.log1p(discounted / 3), prepend=0))) / stride
+    )
+    last = min(np.interp(depth, logs, steps), np.interp(depth, discounted + 1e-9 * logs, steps))
+    return np.interp(np.arange(np.ceil(last) + 1), steps, t)
+
+
+def _around(points: list[float], nearest: list[float], lower: float, upper: float) -> Array:
+    """Samples of a range that crowd geometrically towards each of the points."""
+    samples = [np.array([lower, upper])]
+    for point, least in zip(points, nearest, strict=True):
+        farthest = max(upper - point, point - lower)
+        offsets = least * 1.5 ** np.arange(max(np.log(farthest / least) / np.log(1.5), 0) + 1)
+        samples += [point + offsets, point - offsets, np.array([point])]
+    merged = np.unique(np.concatenate(samples))
+    return merged[(merged >= lower) & (merged <= upper)]
+
+
+class Grading:
+    """For a solution that is wanted in `box`. `reach` adds what the cuts must stay clear of."""
+
+    def __init__(self, scales: Scales, box: Box, tol: float) -> None:
+        self.scales, self.equation, self.box, self.tol = scales, scales.equation, box, tol
+        self.cut_horizon = self.equation.march is not None and np.isinf(self.equation.horizon)
+        plane = len(scales.axes) == 2
+        self.fineness = 0.2 if plane else 0.1  # a cell's second difference is about this squared, relative to the value
+        self.growth = 1.0 if plane else 0.7  # the logarithm of the largest ratio of two neighbouring cells
+        self.most_cells = 30 if plane else 300
+        self.depths = [6.0 if plane else 10.0 for _ in scales.axes]
+        self.reach: Box = (*box[:STATES], *map(self._reach, range(len(scales.axes))))
+
+    def _reach(self, k: int) -> tuple[float, float]:
+        lengths, edges = self.scales.axes[k], []
+        for side, outward in enumerate((-1, 1)):
+            end, edge = lengths.axis.ends[side], lengths.span[side]
+            if end.kind == "open":
+                mark = (
+                    lengths.anchors[0] + outward * lengths.far
+                    if np.isinf(end.at)
+                    else end.at - outward * lengths.near / 2
+                )
+                edge = outward * min(outward * edge, outward * mark)
+            edges.append(outward * max(outward * edge, outward * self.box[STATES + k][side]))
+        return edges[0], edges[1]
+
+    def first_grid(self) -> Grid:
+        return self._first_times(), labels(self.equation.regimes), *map(self._first_mesh, range(len(self.scales.axes)))
+
+    def _first_times(self) -> Mesh:
+        if self.equation.march is None:
+            return labels(1)
+        horizon, until = self.equation.horizon, self.box[0][1]
+        joints = distinct_between(self.equation.time_kinks, 0, horizon)
+        if self.cut_horizon:
+            times = _onward(self.scales, 0.0, 3.0, 0.5)
+            while times[-1] < until:
+                times = np.concatenate([times, _onward(self.scales, times[-1], 3.0, 1.0)[1:]])
+            times = np.concatenate([times, _onward(self.scales, times[-1], np.log(1 / self.tol), 1.0)[1:]])
+            if joints and times[-1] < 1.5 * joints[-1]:
+                times = np.append(times, 1.5 * joints[-1] + times[-1] / 2)
+            spacing = np.gradient(times)
+        else:
+            times, spacing = np.array([0, horizon]), np.full(2, horizon / 6)
+        starts, nearest = list(joints), [1e-2 * joint for joint in joints]
+        if not self.cut_horizon:
+            starts.append(horizon)
+            nearest.append(max(min(3e-3 * horizon, (horizon - until) / 60), 1e-9 * horizon))
+        t = np.union1d(times, _around(starts, nearest, 0, times[-1]))
+        spacing = np.interp(t, times, spacing)
+        spacing[np.searchsorted(t, starts)] = nearest
+        return graded_mesh(t, spacing, TIME_GROWTH, joints)
+
+    def _first_mesh(self, k: int) -> Mesh:
+        lengths, ends = self.scales.axes[k], self.equation.axes[k].ends
+        lower, upper = (
+            lengths.cut(side, self.reach[STATES + k][side], self.depths[k]) if end.kind == "open" else end.at
+            for side, end in enumerate(ends)
+        )
+        joints = [joint for joint in lengths.joints if lower < joint < upper]
+        points, finest = [*joints, *lengths.anchors], self.fineness**2
+        nearest = [finest * float(length) for length in lengths.length(np.array(points))]
+        for side, (end, singular) in enumerate(zip(ends, lengths.singular, strict=True)):
+            if np.isfinite(end.at):
+                points.append(end.at)
+                nearest.append(abs((lower, upper)[side] - end.at) or lengths.near * finest ** (4 if singular else 1))
+        nearest = [max(least, 1e-300) for least in nearest]
+        x = _around(points, nearest, lower, upper)
+        spacing = self._widest(k, x)
+        for point, least in zip(points, nearest, strict=True):
+            if lower <= point <= upper:
+                spacing[x == point] = np.minimum(spacing[x == point], least)
+        return graded_mesh(x, spacing, self.growth, joints, [joint for joint in joints if self._jumps_at(k, joint)])
+
+    def _jumps_at(self, k: int, joint: float) -> bool:
+        step = 1e-9 * self.scales.axes[k].length(np.array([joint]))[0] + 8 * np.spacing(abs(joint))
+
+        def place(x: Array) -> list[Array]:
+            return [
+                self.scales.regimes[:, None],
+                *(x if j == k else np.array(at) for j, at in enumerate(self.scales.typical)),
+            ]
+
+        controls = self.scales.policy(place(np.full(4, joint)))[1]
+        around, like = place(joint + step * np.array([-1e3, -1, 1, 1e3])), np.empty((self.equation.regimes, 4))
+        data = [] if self.equation.terminal is None else [self.equation.terminal(self.equation.horizon, *around)]
+        for t in {0.0, *self.box[0]}:
+            local = self.scales.local(t, around)
+            data += [*local.terms(*controls), *(bound for pair in local.bounds for bound in pair)]
+        steps = np.abs(np.diff([filled(term, like) for term in data]))
+        return bool(np.any(steps[..., 1] > steps[..., 0] + steps[..., 2]))
+
+    def _widest(self, k: int, x: Array) -> Array:
+        """The largest cells allowed, whatever the solution."""
+        lengths, (lower, upper) = self.scales.axes[k], self.reach[STATES + k]
+        spacing = np.where((x >= lower) & (x <= upper), 0.5, 1) * (np.abs(x - lengths.anchors[0]) + lengths.near)
+        for side in lengths.open_sides:
+            edge, cut = (lower, upper)[side], x[-side]
+            to_edge = np.abs(x - edge) + abs(cut - edge) / 8  # however near the cut, a few cells lie before it
+            spacing = np.minimum(np.minimum(spacing, to_edge), np.abs(x - lengths.axis.ends[side].at))
+        return np.minimum(self.growth * spacing, (lengths.upper - lengths.lower) * self.fineness / 1.2)
+
+    def _importance_in_time(self, grid: Grid) -> Array:
+        t, until, horizon = grid[0].nodes, self.box[0][1], self.equation.horizon
+        if grid[0].discrete:
+            return np.ones(1)
+        since = np.maximum(t - until, 0)
+        weight = np.exp(-np.cumsum(np.maximum(self.scales.discount(t), 0) * np.diff(since, prepend=0)))
+        weight *= 1 / (1 + since * self.scales.rate / 3) if self.cut_horizon else 1 - since / (horizon - until)
+        inside = window(grid, self.box)[0]
+        weight[: inside.start], weight[inside] = 0, 1
+        return np.asarray(weight)
+
+    def _importance_along(self, k: int, x: Array) -> Array:
+        """1 inside the box, and less with the distance from it."""
+        lengths, weight = self.scales.axes[k], np.ones(len(x))
+        for side, outward in enumerate((-1, 1)):
+            end, wanted, edge = lengths.axis.ends[side], self.box[STATES + k][side], self.reach[STATES + k][side]
+            origin = end.at if np.isfinite(end.at) else lengths.anchors[0]
+            if (beyond := outward * (x - edge) > 0).any():
+                distance = np.abs(np.log(np.abs((x[beyond] - origin) / (edge - origin))))
+                weight[beyond] = 1 / (1 + distance) ** 2 if end.kind == "open" else np.exp(-distance / 2)
+            if outward * (lengths.span[side] - wanted) > 0 and (beyond := outward * (x - wanted) > 0).any():
+                reached = lengths.influence(np.append(wanted, x[beyond][::outward]), outward)[1:]
+                weight[beyond] *= np.maximum(np.sqrt(reached), 0.02)[::outward]
+            if end.kind == "open":
+                weight[slice(-3, None) if side else slice(3)] = 0  # the layer that a cut makes is not worth resolving
+        return weight
+
+    def adapted(self, level: Level) -> tuple[Grid, float]:
+        """A grid that follows the solution's curvature, and by how much its most shrunken cell is narrower."""
+        shares = [self._importance_in_time(level.grid), np.ones(self.equation.regimes)]
+        shares += [self._importance_along(k, mesh.nodes) for k, mesh in enumerate(level.grid[STATES:])]
+        weights = 1 / np.maximum(np.abs(level.value), level.setting.floor)
+        for share in lattice(shares):
+            weights = weights * share
+        grid, shrunk = list(level.grid), 1.0
+        for axis, mesh in enumerate(level.grid):
+            if mesh.discrete:
+                continue
+            x, widths = mesh.nodes, np.gradient(mesh.nodes)
+            rows = (field.swapaxes(axis, -1).reshape(-1, len(x)) for field in (level.value, weights))
+            density = curvature_density(mesh, *rows) / self.fineness
+            density /= max(float(np.sum(np.minimum(density * widths, 8))) / self.most_cells, 1)
+            spacing = np.maximum(1 / (density + 1e-300), widths / 8)
+            spacing = np.minimum(spacing, self._widest(axis - STATES, x) if axis else widths)
+            if axis and self.equation.march is not None:
+                spacing[mesh.first[1:]] = np.minimum(spacing, widths)[mesh.first[1:]]
+            shrunk = min(shrunk, float((spacing / widths).min()))
+            grid[axis] = graded_mesh(x, spacing, self.growth if axis else TIME_GROWTH, list(mesh.joints), mesh.jumps)
+        return tuple(grid), shrunk
+
+    def deeper(self, k: int, grid: Grid) -> Grid:
+        """The grid with one state's cuts twice as far out."""
+        self.depths[k] *= 2
+        lengths, mesh, extra = self.scales.axes[k], grid[STATES + k], [np.empty(0), np.empty(0)]
+        for side in lengths.open_sides:
+            end, (last, previous) = lengths.axis.ends[side], mesh.nodes[[-1, -2] if side else [0, 1]]
+            origin = end.at if np.isfinite(end.at) else lengths.anchors[0]
+            total = np.log((lengths.cut(side, self.reach[STATES + k][side], self.depths[k]) - origin) / (last - origin))
+            stride = np.log((last - origin) / (previous - origin))
+            logs = np.cumsum(np.sign(stride) * np.minimum(abs(stride) * 1.5 ** np.arange(1, 400), self.growth))
+            logs = logs[: max(np.count_nonzero(logs / total <= 1) * int(total * stride > 0), 2)]
+            extra[side] = np.sort(origin + (last - origin) * np.exp(logs))
+        return *grid[: STATES + k], mesh.extended(*extra), *grid[STATES + k + 1 :]
+
+    def later(self, grid: Grid) -> Grid:
+        """The grid with its horizon further off."""
+        times = grid[0].nodes
+        widths = np.diff(_onward(self.scales, times[-1], np.log(1 / self.tol) / 2, 1.5))
+        widths = np.maximum(np.append(widths, np.full(max(3 - len(widths), 0), widths[-1])), times[-1] - times[-2])
+        return grid[0].extended(np.empty(0), times[-1] + np.cumsum(widths)), *grid[1:]
