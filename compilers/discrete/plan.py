@@ -5,23 +5,17 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ruinspec.compilers.discrete.coordinates import held_still, without_idle_time
+from ruinspec.compilers.discrete.features import Kinks, find_kinks
 from ruinspec.compilers.problem import Chart, Problem
-from ruinspec.compilers.symbolic.algebra import as_linear, derivative, solutions
+from ruinspec.compilers.symbolic.algebra import as_linear, derivative
 from ruinspec.compilers.symbolic.boundaries import holding_surfaces
-from ruinspec.compilers.symbolic.facts import Facts
-from ruinspec.compilers.symbolic.kinks import branches, joined, smooth_switches
+from ruinspec.compilers.symbolic.kinks import branches, joined
 from ruinspec.compilers.symbolic.optimizers import ControlGroup, control_groups
 from ruinspec.compilers.symbolic.pipeline import Reduction
 from ruinspec.errors import UnsupportedError
 
 MOST_STATES = 1  # after reduction
 Terms = tuple[sp.Expr, ...]  # the factors of the derivatives, then discount and running
-
-
-@attrs.frozen
-class Kinks:
-    levels: tuple[sp.Expr, ...]
-    switches: tuple[sp.Expr, ...]  # whose roots have no formula
 
 
 @attrs.frozen
@@ -73,7 +67,7 @@ def make_plan(reduction: Reduction) -> Plan:
         groups = [attrs.evolve(group, complete=False, candidates=_on_faces(group)) for group in groups]
     terms, branch = _terms(problem.hamiltonian, problem)
     actions = tuple(_terms(expr, problem)[0] for expr in problem.inequalities.values())
-    kinks = {variable: _kinks(problem, variable, facts) for variable in problem.jets.variables}
+    kinks = {variable: find_kinks(problem, variable, facts) for variable in problem.jets.variables}
     return Plan(problem, chart, terms, branch, actions, tuple(groups), kinks)
 
 
@@ -106,20 +100,3 @@ def _terms(expr: sp.Expr, problem: Problem) -> tuple[Terms, sp.Basic | None]:
         )
         signs += [factors[curve], *(-problem.sense * bend for bend in bends)]
     return (*(factors[jet] for jet in order[:-1]), -factors[jets.value], running), sp.Tuple(*signs)
-
-
-def _kinks(problem: Problem, variable: sp.Symbol, facts: Facts) -> Kinks:
-    """The places, fixed in one variable, where some expression is not smooth."""
-    everything = sp.Tuple(*problem.expressions())
-    levels, switches = [], []
-    for switch in smooth_switches(everything, [variable]):
-        if facts.is_constant(switch.xreplace({variable: sp.S.One})) and not any(
-            call.func in facts.nested for call in switch.atoms(AppliedUndef)
-        ):
-            roots = solutions(switch, variable)
-            levels += roots or []
-            switches += [switch] * (roots is None)
-    for call in everything.atoms(AppliedUndef):
-        if call.func in facts.accruals and call.args == (variable,):
-            levels += facts.accruals[call.func].kinks
-    return Kinks(tuple(dict.fromkeys(levels)), tuple(switches))

@@ -42,7 +42,7 @@ def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Sym
                 with out.block("Axis(", "),"):
                     out.line(f"{str(labels.get(axis.symbol, axis.symbol))!r},")
                     out.line(f"({', '.join(_end(out, end, place) for end in axis.ends)}),")
-                    _write_kinks(out, "kinks", plan, axis.symbol, tuple(end.at for end in axis.ends))
+                    _write_kinks(out, "", plan, axis.symbol, tuple(end.at for end in axis.ends))
                     if steered:
                         out.line("steered=True,")
         if plan.branch is not None:
@@ -53,7 +53,7 @@ def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Sym
             out.line("relative=True,")
         if problem.time is not None:
             out.line("march=March,")
-            _write_kinks(out, "time_kinks", plan, problem.time, (sp.S.Zero, problem.horizon))
+            _write_kinks(out, "time_", plan, problem.time, (sp.S.Zero, problem.horizon))
         if problem.terminal is not None:
             out.line(f"horizon={out.code(problem.horizon)},")
             out.line(f"terminal={out.function(place, problem.terminal)},")
@@ -68,11 +68,13 @@ def _end(out: Writer, end: End, place: list[sp.Symbol]) -> str:
     return f"End({out.code(end.at)}, 'fixed', {out.function(place, end.value)})"
 
 
-def _write_kinks(out: Writer, keyword: str, plan: Plan, variable: sp.Symbol, ends: tuple[sp.Expr, ...]) -> None:
+def _write_kinks(out: Writer, prefix: str, plan: Plan, variable: sp.Symbol, ends: tuple[sp.Expr, ...]) -> None:
     kinks = plan.kinks[variable]
     found = [f"*crossings({out.function([variable], g)}, line_samples{out.code(ends)})" for g in kinks.switches]
     if kinks.levels or found:
-        out.line(f"{keyword}=[{', '.join([*map(out.code, kinks.levels), *found])}],")
+        out.line(f"{prefix}kinks=[{', '.join([*map(out.code, kinks.levels), *found])}],")
+    if kinks.bumps:
+        out.line(f"{prefix}bumps={out.code(list(kinks.bumps))},")
 
 
 def _write_local(out: Writer, plan: Plan) -> str:

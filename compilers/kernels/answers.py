@@ -48,7 +48,8 @@ class Answers:
         self.scales = Scales(equation, at)
         self.range = default_box(self.scales)
         ladder = Pilot(self.scales, self.range if at is None or not at.size else self.focus(at), self.tol).ladder()
-        goal = (lambda reached: 1.05 * reached.worst / self.tol) if at is None else (lambda _: 0.0)
+        room = max(self.tol - ladder.truncation, ladder.truncation / 3)
+        goal = (lambda reached: 1.05 * reached.fit.worst / room) if at is None else (lambda _: 0.0)
         self.ladders = [climbed(ladder, goal)[0]]
 
     def focus(self, points: Array) -> Box:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgbsv, dgtsv
+from scipy.linalg.lapack import dgbtrf, dgbtrs, dgttrf, dgttrs
 
 from .equation import Array
 from .rows import System
@@ -31,15 +31,28 @@ class Banded:
 
 
 def _row_solver(bands: dict[int, Array]) -> Callable[[int, Array], Any]:
-    """What solves one time's system in place, and returns whether it is singular."""
+    """What solves one time's system in place, and returns whether it is singular.
+
+    The transpose is factored: its columns are diagonally dominant, so no pivoting mixes tiny values with large ones.
+    """
     if not bands:
         return lambda j, row: False
     count, size = bands[1].shape
     if len(bands) == 2:
         lower, main, upper = bands[-1][:, 1:], np.ones((count, size)), bands[1][:, :-1]
-        return lambda j, row: dgtsv(lower[j], main[j], upper[j], row, 1, 1, 1, 1)[-1]
-    packed = np.zeros((count, size, 7))  # entry (i, j) is at [j, 4 + i - j]
+
+        def tridiagonal(j: int, row: Array) -> Any:
+            *factors, singular = dgttrf(upper[j], main[j], lower[j], 1, 1, 1)
+            return singular or dgttrs(*factors, row, "T", 1)[-1]
+
+        return tridiagonal
+    packed = np.zeros((count, size, 7))
     for away, band in bands.items():
-        packed[:, max(away, 0) : size + min(away, 0), 4 - away] = band[:, max(-away, 0) : size - max(away, 0)]
+        packed[:, :, 4 + away] = band
     packed[:, :, 4] += 1
-    return lambda j, row: dgbsv(2, 2, packed[j].T, row, 1, 1)[-1]
+
+    def pentadiagonal(j: int, row: Array) -> Any:
+        factors, pivots, singular = dgbtrf(packed[j].T, 2, 2, overwrite_ab=1)
+        return singular or dgbtrs(factors, 2, 2, row, pivots, trans=1, overwrite_b=1)[-1]
+
+    return pentadiagonal

@@ -65,6 +65,7 @@ class Axis:
     name: str
     ends: tuple[End, End]
     kinks: Sequence[float] = ()
+    bumps: Sequence[tuple[float, float]] = ()  # the centres and widths of smooth features, which may be narrow
     steered: bool = False  # a control acts on this state's motion
 
 
@@ -82,6 +83,7 @@ class Equation:
     horizon: float = np.inf
     terminal: Callable[..., Any] | None = None
     time_kinks: Sequence[float] = ()
+    time_bumps: Sequence[tuple[float, float]] = ()
     nested: Sequence[Any] = ()  # other equations' solutions that the terms call
 
 

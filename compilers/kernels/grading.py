@@ -4,7 +4,7 @@ import numpy as np
 
 from .equation import STATES, Array, filled, lattice
 from .ladder import Box, window
-from .lengths import distinct_between
+from .lengths import distinct_between, flanks
 from .level import Level
 from .mesh import Grid, Mesh, curvature_density, graded_mesh, labels
 from .scales import Scales
@@ -82,7 +82,12 @@ class Grading:
         if self.equation.march is None:
             return labels(1)
         horizon, until = self.equation.horizon, self.box[0][1]
-        joints = distinct_between(self.equation.time_kinks, 0, horizon)
+        narrow = [
+            (at, width)
+            for at, width in self.equation.time_bumps
+            if width < 0.05 * min(horizon, at + 1 / self.scales.rate)
+        ]
+        joints = distinct_between([*self.equation.time_kinks, *flanks(narrow)], 0, horizon)
         if self.cut_horizon:
             times = _onward(self.scales, 0.0, 3.0, 0.5)
             while times[-1] < until:
@@ -149,6 +154,7 @@ class Grading:
             edge, cut = (lower, upper)[side], x[-side]
             to_edge = np.abs(x - edge) + abs(cut - edge) / 8  # however near the cut, a few cells lie before it
             spacing = np.minimum(np.minimum(spacing, to_edge), np.abs(x - lengths.axis.ends[side].at))
+        spacing = np.minimum(spacing, lengths.compounding(x) / self.growth) if lengths.open_sides else spacing
         return np.minimum(self.growth * spacing, (lengths.upper - lengths.lower) * self.fineness / 1.2)
 
     def _importance_in_time(self, grid: Grid) -> Array:
@@ -210,9 +216,12 @@ class Grading:
             origin = end.at if np.isfinite(end.at) else lengths.anchors[0]
             total = np.log((lengths.cut(side, self.reach[STATES + k][side], self.depths[k]) - origin) / (last - origin))
             stride = np.log((last - origin) / (previous - origin))
-            logs = np.cumsum(np.sign(stride) * np.minimum(abs(stride) * 1.5 ** np.arange(1, 400), self.growth))
-            logs = logs[: max(np.count_nonzero(logs / total <= 1) * int(total * stride > 0), 2)]
-            extra[side] = np.sort(origin + (last - origin) * np.exp(logs))
+            logs = np.linspace(0, np.sign(stride) * max(total * np.sign(stride), 0.3, 2 * abs(stride)), 200)
+            x = origin + (last - origin) * np.exp(logs)
+            spacing = np.minimum(abs(stride * (x - origin)) * (1 + np.abs(logs)), self.growth * np.abs(x - origin))
+            spacing = np.minimum(spacing, lengths.compounding(x))
+            x[0], order = last, 2 * side - 1
+            extra[side] = graded_mesh(x[::order], spacing[::order], self.growth, ()).nodes[::order][1:][::order]
         return *grid[: STATES + k], mesh.extended(*extra), *grid[STATES + k + 1 :]
 
     def later(self, grid: Grid) -> Grid:

@@ -31,8 +31,8 @@ class Twin(NamedTuple):
 
 
 def twin_of(base: Level, moved: Level) -> Twin:
-    index = [np.searchsorted(b.nodes, a.nodes) for a, b in zip(base.grid, moved.grid, strict=True)]
-    return Twin(base, moved, 3 * envelope(moved.value[np.ix_(*index)] - base.value, continuous(base.grid), 1))
+    change = moved.on([mesh.nodes for mesh in base.grid], 1) - base.value
+    return Twin(base, moved, 3 * envelope(change, continuous(base.grid), 1))
 
 
 def window(grid: Grid, box: Box) -> tuple[slice, ...]:
@@ -110,15 +110,20 @@ class Ladder:
         nodes = [mesh.nodes[chosen] for mesh, chosen in zip(self.top.grid, index, strict=True)]
         return [*(level.on(nodes) for level in self.levels[:-1]), self.top.value[np.ix_(*index)]]
 
+    @property
+    def _reach(self) -> int:
+        """How many nodes around a point its error is read from: a coarsest cell, where that is cheap."""
+        return min(2**self.rungs - 1, 63) if continuous(self.top.grid) == [STATES] else 3
+
     def _rounding(self, value: Array) -> Array:
         setting = self.top.setting
-        return (setting.settle / 10 + 200 * EPSILON) * np.maximum(np.abs(value), setting.floor)
+        return (2 * setting.settle + 200 * EPSILON) * np.maximum(np.abs(value), setting.floor)
 
     @cached_property
     def fit(self) -> Fit:
         top, setting = self.top, self.top.setting
         if not self.has_grid:
-            return Fit(np.inf, 0, 1, 0, setting.settle / 10 + 200 * EPSILON)
+            return Fit(np.inf, 0, 1, 0, 2 * setting.settle + 200 * EPSILON)
         index = [
             np.arange(count)[part] for count, part in zip(top.value.shape, window(top.grid, self.box), strict=True)
         ]
@@ -134,18 +139,23 @@ class Ladder:
         rounded = last < 10 * setting.settle
         # Without time to average over, the error at a free boundary depends on where in its cell that falls.
         if not (top.acted and stationary) and min(abs(observed - 1), abs(observed - 2)) <= 0.35:
-            share = 1 / (2 ** round(observed) - 1)
-            fields = _extrapolated(fields, share)
-            *_, before, last = largest(fields)
+            sharper = _extrapolated(fields, 1 / (2 ** round(observed) - 1))
+            *_, sharper_before, sharper_last = largest(sharper)
+            if observed > 1.5 or sharper_before > 3 * sharper_last:  # an order near 1 is often not 1
+                share, fields, before, last = 1 / (2 ** round(observed) - 1), sharper, sharper_before, sharper_last
         order = min(float(np.log2(before / last)), 3)
         smooth = share and not top.acted
         gain = 2 * (1 + 1 / share) if smooth else 5.0 if share else 3.0
+        if smooth and order < 2.5:
+            gain = max(2**order / 1.5, 2)  # terms of several orders remain, and their sum passes through zero
         # Where a control meets a bound the error is erratic too, though smaller.
-        least = 1.5 if not smooth else 2.0 if stationary and setting.equation.switching else 0.5
+        least = 1.5 if not smooth else 2.0 if stationary and setting.equation.switching else 1.0 if stationary else 0.7
         safety = float(np.clip((3 if smooth else 1.2) / max(2**order - 1, 1e-9), least, 3 if rounded else 30))
-        newer, older = (envelope(change, continuous(top.grid)[not stationary :]) for change in _last_changes(fields))
+        newer, older = (
+            envelope(change, continuous(top.grid)[not stationary :], self._reach) for change in _last_changes(fields)
+        )
         worst = float(((safety * np.maximum(newer, older / gain) + self._rounding(size)) / size).max())
-        return Fit(np.inf if worst < setting.settle / 9 else observed, share, gain, safety, worst)
+        return Fit(np.inf if worst < 2.02 * setting.settle else observed, share, gain, safety, worst)
 
     def reaches(self, points: Array) -> Mask:
         edges = np.array([mesh.nodes[[0, -1]] for mesh in self.top.grid])[:, :, None]
@@ -173,14 +183,18 @@ class Ladder:
             return error
         index = [
             np.unique(
-                np.clip(np.add.outer([0] if m.discrete else np.arange(-3, 4), np.unique(at)), 0, len(m.nodes) - 1)
+                np.clip(
+                    np.add.outer([0] if m.discrete else np.arange(-self._reach, self._reach + 1), np.unique(at)),
+                    0,
+                    len(m.nodes) - 1,
+                )
             )
             for m, at in zip(grid, own, strict=True)
         ]
         picked = tuple(np.searchsorted(nodes, at) for nodes, at in zip(index, own, strict=True))
         changes = _last_changes(_extrapolated(self._sampled(index), fit.share))
         # The change before the last guards against a last one that is small by chance.
-        last, before = (envelope(change, continuous(grid))[picked] for change in changes)
+        last, before = (envelope(change, continuous(grid), self._reach)[picked] for change in changes)
         # Outside the box lie the singular points, where convergence may be much slower.
         slowness = np.clip(1.2 * last / np.maximum(before - last, 1e-300), 1, 4) * ~self.contains(points)
         return np.asarray(error + np.maximum(fit.safety, slowness) * np.maximum(last, before / fit.gain))
@@ -193,7 +207,12 @@ class Ladder:
     @property
     def worst(self) -> float:
         """The largest relative error in the box."""
-        return self.fit.worst + sum(relative_size(twin.gap, twin.base, self.box) for twin in self.twins)
+        return self.fit.worst + self.truncation
+
+    @cached_property
+    def truncation(self) -> float:
+        """The part of `worst` that no finer grid removes."""
+        return sum(relative_size(twin.gap, twin.base, self.box) for twin in self.twins)
 
 
 def _extrapolated(fields: list[Array], share: float) -> list[Array]:

@@ -1,6 +1,6 @@
 """One state's own lengths, read off the equation along it, so that units never matter and nobody picks a range."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -50,13 +50,18 @@ class Lengths:
             if self.mean is not None and np.isinf([self.lower, self.upper]).all() and not self.joints:
                 self.anchors = [self.mean]
                 marks = self._landmarks()
-            marks += [abs(at - self.anchors[0]) for at in (*self.joints, *self.anchors)]
+            centres = distinct_between(
+                [at for at, width in self.axis.bumps if width < abs(at) / 5], self.lower, self.upper
+            )
+            marks += [abs(at - self.anchors[0]) for at in (*self.joints, *self.anchors, *centres)]
             marks = [mark for mark in marks if mark > 0] or [1.0]
             self.near, self.far = max(min(marks), 1e-6 * max(marks)), max(marks)
 
     def delimit(self) -> None:
         """Find the singular ends and the range, once every state has been surveyed."""
         ends, edges = self.axis.ends, []
+        narrow = [(at, width) for at, width in self.axis.bumps if width < 0.05 * self.length(np.array(at))]
+        self.joints = distinct_between([*self.joints, *flanks(narrow)], self.lower, self.upper)
         self.singular = [end.kind != "fixed" or self._degenerate(end.at, 1 - 2 * k) for k, end in enumerate(ends)]
         for end, outward, singular in zip(ends, (-1, 1), self.singular, strict=True):
             if np.isinf(end.at):
@@ -132,6 +137,13 @@ class Lengths:
         enough |= growth > 200
         return float(x[max(int(enough.argmax()), 1) if enough.any() else -1])
 
+    def compounding(self, x: Array) -> Array:
+        """The widest cells on which a negative discount rate cannot outgrow the motion that offsets it."""
+        diffusion, drift, discount, _ = self.section(x, False)
+        width = 0.3 * (np.abs(drift / discount) + np.sqrt(np.abs(diffusion / discount)))
+        # Where nothing offsets it, no grid would help.
+        return np.where((discount < 0) & (width > 0.02 * self.length(x)), width, np.inf).min(axis=0)
+
     def influence(self, x: Array, outward: int) -> Array:
         """Roughly the discounted chance of getting from x[0] to each x."""
         diffusion, drift, discount, _ = self.section(x, True)
@@ -157,6 +169,11 @@ def _decay(section: Section, x: Array, outward: int) -> Array:
 
 def _integral(rate: Array, x: Array) -> Array:
     return np.concatenate([[0], np.cumsum(np.minimum(rate[:-1], rate[1:]) * np.abs(np.diff(x)))])
+
+
+def flanks(bumps: Sequence[tuple[float, float]]) -> list[float]:
+    """Joints that make a mesh resolve each bump, given as its centre and width."""
+    return [at + side * width for at, width in bumps for side in (-4, 0, 4)]
 
 
 def distinct_between(points: "np.typing.ArrayLike", lower: float, upper: float) -> list[float]:

@@ -93,7 +93,7 @@ def solved_again(known: Level, grid: Grid, rungs: int = 0) -> Level:
         sizes=sizes,
         default=default,
         inputs=[replace(each, rungs=rungs) for each in old.inputs],
-        lenience=1e-6 / 16**rungs,
+        lenience=1e-6 / 16**rungs * (not any(face.end.kind == "open" for face in old.cells.faces)),
         corrected=True,
     )
     return solve_level(setting, grid, known)

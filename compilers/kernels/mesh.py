@@ -1,7 +1,7 @@
 """Graded meshes on a line, refined so smoothly that errors expand in powers of the cell size."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -19,6 +19,7 @@ class Mesh:
     pieces: tuple[Array, ...]
     jumps: tuple[float, ...] = ()
     discrete: bool = False  # the nodes are labels, with nothing between them
+    crowding: int = 32  # how many times nearer to a jump its two nodes are than a cell is wide
 
     @cached_property
     def joints(self) -> Array:
@@ -27,11 +28,12 @@ class Mesh:
     @cached_property
     def _layout(self) -> tuple[Array, Indices, Indices]:
         nodes, first, last = self.pieces[0].copy(), [0], [len(self.pieces[0]) - 1]
-        cells = sum(len(piece) - 1 for piece in self.pieces)
         for piece in self.pieces[1:]:
             if piece[0] in self.jumps:
                 # A node just either side gives each side its own coefficients, and keeps second order.
-                gap = max(min(piece[1] - piece[0], nodes[-1] - nodes[-2]) / cells, 4 * np.spacing(abs(piece[0])))
+                gap = max(
+                    min(piece[1] - piece[0], nodes[-1] - nodes[-2]) / self.crowding, 4 * np.spacing(abs(piece[0]))
+                )
                 nodes = np.concatenate([nodes[:-1], [piece[0] - gap, piece[0] + gap], piece[1:]])
             else:
                 nodes = np.concatenate([nodes, piece[1:]])
@@ -53,13 +55,17 @@ class Mesh:
         return self._layout[2]
 
     def refined(self) -> "Mesh":
-        return self if self.discrete else Mesh(tuple(_halved(piece) for piece in self.pieces), self.jumps)
+        return (
+            self
+            if self.discrete
+            else Mesh(tuple(_halved(piece) for piece in self.pieces), self.jumps, False, 2 * self.crowding)
+        )
 
     def extended(self, below: Array, above: Array) -> "Mesh":
         pieces = list(self.pieces)
         pieces[0] = np.concatenate([below, pieces[0]])
         pieces[-1] = np.concatenate([pieces[-1], above])
-        return Mesh(tuple(pieces), self.jumps)
+        return replace(self, pieces=tuple(pieces))
 
 
 Grid = tuple[Mesh, ...]  # time, the regime, then the states

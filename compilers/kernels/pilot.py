@@ -27,20 +27,26 @@ class Pilot:
         self.inputs = self._inputs(self.grading.reach, tol / 4)
 
     def ladder(self) -> Ladder:
-        for attempt in range(3):
+        cut = [k for k, lengths in enumerate(self.scales.axes) if lengths.open_sides]
+        for _ in range(5):
+            # The coarsest grid may hide a cut behind an action that it wrongly takes, or misjudge a slow decay.
             ladder = self._coarsest()
-            # A coarse grid may wrongly take an action before a cut, and so hide it.
-            hidden = [k for k in range(len(self.scales.axes)) if self._acts_beyond_reach(ladder.top, k)]
-            if not hidden:
+            hidden = any(self._acts_beyond_reach(ladder.top, k) for k in cut)
+            if not cut or (np.isfinite(self.equation.horizon) and not hidden):
                 return ladder
-            depths, base, grid = list(self.grading.depths), ladder.higher.higher, ladder.higher.higher.top.grid
-            for k in hidden:
+            base = ladder.at_rung(3 if continuous(ladder.top.grid) == [STATES] else 1 + hidden)
+            grid = base.top.grid
+            for k in cut:
                 grid = self.grading.deeper(k, grid)
-            twin = twin_of(base.top, solved_again(ladder.higher.top, grid, base.rungs))
-            if relative_size(twin.gap, twin.base, self.box) <= self.tol / 10 or attempt == 2:
-                self.grading.depths = depths
+            twin = twin_of(base.top, solve_level(self._wider(base.top.setting, grid), grid, base.levels[-2]))
+            if relative_size(twin.gap, twin.base, self.box) <= self.tol / 10 or max(self.grading.depths) > 100:
                 break
         return replace(base, twins=[*base.twins, twin])
+
+    def _wider(self, setting: Setting, grid: Grid) -> Setting:
+        cells = Cells(grid, self.equation.axes)
+        sizes, default = (part[:, None] for part in self.scales.policy(cells.coordinates))
+        return replace(setting, cells=cells, sizes=sizes, default=default, cut_discount=setting.cut_discount / 4)
 
     def _acts_beyond_reach(self, level: Level, k: int) -> bool:
         acts = np.moveaxis(level.solved.action, STATES + k, 0)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .equation import Array
+from .equation import EPSILON, Array
 from .errors import ConvergenceError, SpecError
 from .rows import Rows
 from .scheme import Differences
@@ -42,6 +42,8 @@ def _iterated(step: Step, start: Iterate, solver: Any) -> Iterate:
     waiting = step.waiting(controls)
     stalled, lag, moved, tester = 0, None, np.inf, step.equation.solver()
     for count in range(300 + max(step.cells.shape) * bool(step.actions)):
+        if count == 1 and len(controls) and setting.corrected:
+            smoothness = step.cells.smoothness(value)  # the guess blurs a jump, whose curvature a control could exploit
         if stalled == PATIENCE:
             smoothness = None
         now = Differences(step.cells, value, smoothness)
@@ -70,6 +72,11 @@ def _iterated(step: Step, start: Iterate, solver: Any) -> Iterate:
         earlier, moved = moved, float((np.abs(change) / size).max()) / settle
         # Newton's method converges so fast that what remains is much less than its last move.
         nearly = lag is None and moved <= 30 and moved**2 <= earlier / 30
+        if count and moved <= 30 and count < PATIENCE and len(controls):
+            # Under far too large a control the value hardly moves, though much remains to be gained.
+            rounding = 50 * EPSILON * np.abs(value) * rows.diagonal
+            if np.any(np.abs(residual) > 1e3 * settle * size * (np.abs(rows.discount) + setting.rate) + rounding):
+                continue
         if count and (moved <= 1e-3 or (same and (moved <= 1 or nearly))):
             break
     else:

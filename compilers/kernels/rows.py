@@ -25,8 +25,7 @@ class Future:
 class System(NamedTuple):
     """At each time j: `x[j] + bands @ x[j] = right[j] + recall[0][j]*x[j+1] + recall[1][j]*x[j+2]`.
 
-    A band is keyed by how far away its column is in the flattened field. Rows of one size keep pivoting from mixing
-    tiny values with large ones.
+    A band is keyed by how far away its column is in the flattened field.
     """
 
     bands: dict[int, Array]

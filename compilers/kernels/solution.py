@@ -51,12 +51,16 @@ class GridSolution:
             self.answers = Answers(equation, self.tol, None if inside is None else layout.charted(inside)[2])
         self.regions = None if self.answers is None else Regions(self.answers)
         if (reached := self.reached()) > self.tol:
-            advice = "Rounding allows no less than about 1e-12." if self.tol < 10 * FINEST else (
-                "The value may be rough somewhere: loosen tol, or pass `at` to need it only where you look."
-            )  # fmt: skip
             raise ConvergenceError(
-                f"tol={self.tol:g} was not reached; the error is {reached:.2g}. {advice}", self, reached
+                f"tol={self.tol:g} was not reached; the error is {reached:.2g}. {self._advice(reached)}", self, reached
             )
+
+    def _advice(self, reached: float) -> str:
+        if self.tol < 10 * FINEST:
+            return "Rounding allows no less than about 1e-12."
+        if self.answers is not None and self.answers.ladders[0].truncation > reached / 2:
+            return "The value depends on what happens very far out. Loosen tol, or add an exit or a discount rate."
+        return "The value may be rough somewhere: loosen tol, or pass `at` to need it only where you look."
 
     def _asked_points(self, at: Points) -> Array:
         listed = [at] if isinstance(at, Mapping) else at

@@ -16,6 +16,7 @@ from ruinspec.compilers.symbolic.holding import (
     silencing_surfaces,
 )
 from ruinspec.compilers.symbolic.kinks import branches, joined
+from ruinspec.compilers.symbolic.optimizers import Point
 from ruinspec.errors import SpecError, UnsupportedError
 from ruinspec.spec.dynamics import Control
 
@@ -71,7 +72,8 @@ def classified(problem: Problem, state: sp.Symbol, side: int, facts: Facts) -> E
     ]
     # Only the controls that move this state are forced; the others remain free to keep the amounts finite.
     forced = [{u: value for u, value in policy.items() if sp.Tuple(diffusion, drift).has(u)} for policy in holding]
-    if any(not _is_infinite(facts.at(at_end.hamiltonian, policy)) for policy in forced):
+    finite = [policy for policy in forced if not _is_infinite(facts.at(at_end.hamiltonian, policy))]
+    if any(not _accrues_for_ever(at_end, policy, facts) for policy in finite):
         if diffusion == 0 and not drift.has(*problem.control_symbols):
             return End(at, "held", reason="diffusion vanishes and the drift does not point out, so the equation holds")
         return End(
@@ -87,6 +89,16 @@ def classified(problem: Problem, state: sp.Symbol, side: int, facts: Facts) -> E
         f"{state} can leave its domain at {at}, and no control can hold it there. "
         f"Add an Exit at that level, or a Singular action that pushes {state} back, or widen the domain."
     )
+
+
+def _accrues_for_ever(at_end: Problem, policy: Point, facts: Facts) -> bool:
+    """Whether the policy leaves everything at rest, with an amount that is never discounted."""
+    linear = as_linear(facts.at(at_end.hamiltonian, policy), at_end.jets)
+    if linear is None or at_end.terminal is not None or at_end.inequalities or linear.running == 0:
+        return False
+    moves = [factor for order, factor in linear.coefficients.items() if order not in ((), (at_end.time,))]
+    steady = facts.is_constant(sp.Tuple(linear.discount, linear.running)) and all(move == 0 for move in moves)
+    return steady and facts.nonnegative(-linear.discount) and not facts.vanishes(linear.running)
 
 
 def _is_infinite(expr: sp.Expr) -> bool:

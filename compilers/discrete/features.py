@@ -1,0 +1,79 @@
+"""The places that a mesh must not miss: kinks, and smooth features that may be narrow."""
+
+from collections.abc import Iterator
+
+import attrs
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ruinspec.compilers.problem import Problem
+from ruinspec.compilers.symbolic.algebra import solutions, tidy, undefined
+from ruinspec.compilers.symbolic.facts import Facts
+from ruinspec.compilers.symbolic.kinks import KINKS, smooth_switches
+
+
+@attrs.frozen
+class Kinks:
+    levels: tuple[sp.Expr, ...]
+    switches: tuple[sp.Expr, ...]  # whose roots have no formula
+    bumps: tuple[tuple[sp.Expr, sp.Expr], ...]  # each with its centre and its width
+
+
+def find_kinks(problem: Problem, variable: sp.Symbol, facts: Facts) -> Kinks:
+    """The places, fixed in one variable, where some expression is not smooth."""
+    everything = sp.Tuple(*problem.expressions())
+    levels, switches = [], []
+    for switch in smooth_switches(everything, [variable]):
+        if facts.is_constant(switch.xreplace({variable: sp.S.One})) and not any(
+            call.func in facts.nested for call in switch.atoms(AppliedUndef)
+        ):
+            roots = solutions(switch, variable)
+            levels += roots or []
+            switches += [switch] * (roots is None)
+    for call in everything.atoms(AppliedUndef):
+        if call.func in facts.accruals and call.args == (variable,):
+            levels += facts.accruals[call.func].kinks
+    bumps = (bump for bump in _bumps(everything, variable, False) if facts.is_constant(sp.Tuple(*bump)))
+    return Kinks(tuple(dict.fromkeys(levels)), tuple(switches), tuple(dict.fromkeys(bumps)))
+
+
+def _bumps(expr: sp.Basic, variable: sp.Symbol, bent: bool) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """Where the argument of a function passes through 0 or turns. `bent` says that a further function is around it."""
+    if not expr.args or not expr.has(variable):
+        return
+    divides = expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0)
+    curved = divides or (isinstance(expr, sp.Function) and not isinstance(expr, (*KINKS, sp.Piecewise, AppliedUndef)))
+    if curved:
+        inner = expr.args[0] if expr.args[0].has(variable) else expr.args[-1] * sp.log(expr.args[0])
+        growth = isinstance(expr, sp.exp) or not expr.args[0].has(variable)
+        logarithmic = inner.has(sp.log(variable)) or any(log.has(variable) for log in inner.atoms(sp.log))
+        if logarithmic:
+            inner = sp.expand_log(inner.xreplace({variable: sp.exp(variable)}), force=True)
+        for centre, width in _turning(
+            inner, variable, relative=not growth and isinstance(expr, sp.Pow | sp.log), straight=bent or not growth
+        ):
+            if not undefined(sp.Tuple(centre, width)):
+                yield (sp.exp(centre), sp.exp(centre) * width) if logarithmic else (centre, width)
+    for arg in expr.args:
+        yield from _bumps(arg, variable, bent or curved)
+
+
+def _turning(inner: sp.Expr, x: sp.Symbol, relative: bool, straight: bool) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """The width is the distance over which `inner` changes by 1, or if `relative` by its own size."""
+    if inner.is_Mul or inner.is_Pow:
+        size, part = inner.as_independent(x, as_Add=False)
+        base, power = part.as_base_exp()
+        if not relative and power.is_positive and power != 1 and (isinstance(base, sp.Abs) or base.is_Add):
+            base = base.args[0] if isinstance(base, sp.Abs) else base
+            yield from _turning(base * sp.Abs(size) ** (1 / power), x, False, True)
+            return
+    if not inner.is_polynomial(x):
+        return
+    slope, curve = inner.diff(x), inner.diff(x, 2)
+    if curve == 0 and slope != 0 and straight and not relative:
+        yield tidy(-inner.xreplace({x: 0}) / slope), 1 / sp.Abs(slope)
+    elif curve != 0 and not curve.has(x):
+        centre = tidy(-slope.xreplace({x: 0}) / curve)
+        height = tidy(inner.xreplace({x: centre})) if relative else sp.S.One
+        if height != 0:
+            yield centre, sp.sqrt(sp.Abs(2 * height / curve))
