@@ -12,8 +12,7 @@ import numpy as np
 from .equation import EPSILON, STATES, Array, Indices, Mask
 from .interpolation import continuous, envelope, field_at
 from .level import Level, solved_again
-from .mesh import Grid, graded_mesh
-from .scheme import Slopes
+from .mesh import Grid, Mesh, graded_mesh
 
 Box = tuple[tuple[float, float], ...]  # a range on each dimension of the grid
 MOST_CELLS = 300_000  # in one state, or in time
@@ -64,6 +63,7 @@ class Ladder:
     twins: Sequence[Twin]
     levels: tuple[Level, ...]
     rungs: int = 0  # how often the first grid has been refined
+    first_times: Mesh | None = None  # that grid's, once it has been
 
     @property
     def top(self) -> Level:
@@ -85,25 +85,38 @@ class Ladder:
     @cached_property
     def higher(self) -> "Ladder":
         level = solved_again(self.top, tuple(mesh.refined() for mesh in self.top.grid), self.rungs + 1)
-        return Ladder(self.box, self.twins, (*self.levels[1 - LEVELS :], level), self.rungs + 1)
+        return Ladder(
+            self.box,
+            self.twins,
+            (*self.levels[1 - LEVELS :], level),
+            self.rungs + 1,
+            self.first_times or self.top.grid[0],
+        )
 
     def at_rung(self, rung: int) -> "Ladder":
         """This ladder if it is at least so high, or else the one that is."""
         return self if self.rungs >= rung or not self.has_grid else self.higher.at_rung(rung)
 
     def sharpened(self) -> "Ladder | None":
-        """With one state: a new ladder whose cells crowd where the finest grid shows a kink, if there are few."""
-        top, mesh, (line,) = self.top, self.top.grid[STATES], self.top.setting.cells.lines
-        bend = np.abs(Slopes(line, top.value).curve) * line.interior * line.left * line.right
-        bend = (bend / np.maximum(np.abs(top.value), top.setting.floor)).max(axis=(0, 1))
-        inside = window(top.grid, self.box)[STATES]
-        spikes = np.flatnonzero(bend > 30 * np.quantile(bend, 0.9) + 1e-12)
-        if not 0 < len(spikes := spikes[(spikes >= inside.start) & (spikes < inside.stop)]) <= 24:
+        """With one state: a new ladder whose cells crowd where the error is, if that is at a few fixed places."""
+        mesh, index = self.top.grid[STATES], self._probe()
+        fields = _extrapolated(self._sampled([*index[:STATES], np.arange(len(mesh.nodes))]), self.fit.share)
+        change = (np.abs(fields[-1] - fields[-2]) / np.maximum(np.abs(fields[-1]), self.top.setting.floor)).max((0, 1))
+        spikes = index[STATES][change[index[STATES]] > change[index[STATES]].max() / 10]
+        if not 0 < len(spikes) <= min(40, len(mesh.nodes) / 25):
             return None
         spacing = np.gradient(mesh.nodes) * 2.0**self.rungs
-        spacing[spikes] = 4 * np.gradient(mesh.nodes)[spikes]
-        grid = *top.grid[:STATES], graded_mesh(mesh.nodes, spacing, 0.7, list(mesh.joints), mesh.jumps)
-        return Ladder(self.box, self.twins, (solved_again(top, grid),)).at_rung(LEVELS - 1)
+        spacing[spikes] = 3 * np.gradient(mesh.nodes)[spikes]
+        times = self.first_times or self.top.grid[0]
+        grid = times, self.top.grid[1], graded_mesh(mesh.nodes, spacing, 0.7, list(mesh.joints), mesh.jumps)
+        return Ladder(self.box, self.twins, (solved_again(self.top, grid),)).at_rung(LEVELS - 1)
+
+    def _probe(self) -> list[Indices]:
+        """The finest grid's nodes in the box, at no more than about 40 times."""
+        shape = self.top.value.shape
+        index = [np.arange(count)[part] for count, part in zip(shape, window(self.top.grid, self.box), strict=True)]
+        index[0] = index[0][:: -(len(index[0]) // 40 | 1)][::-1]  # an odd stride meets nodes of every age
+        return index
 
     def _sampled(self, index: Sequence[Indices]) -> list[Array]:
         """Every level on the lattice of these nodes of the finest."""
@@ -124,11 +137,7 @@ class Ladder:
         top, setting = self.top, self.top.setting
         if not self.has_grid:
             return Fit(np.inf, 0, 1, 0, 2 * setting.settle + 200 * EPSILON)
-        index = [
-            np.arange(count)[part] for count, part in zip(top.value.shape, window(top.grid, self.box), strict=True)
-        ]
-        index[0] = index[0][:: -(len(index[0]) // 40 | 1)][::-1]  # an odd stride meets nodes of every age
-        fields = self._sampled(index)
+        fields = self._sampled(self._probe())
         size = np.maximum(np.abs(fields[-1]), setting.floor)
 
         def largest(fields: list[Array]) -> list[float]:
@@ -229,15 +238,17 @@ def climbed(ladder: Ladder, shortfall: Callable[[Ladder], float], most: int = 99
         return ladder, shortfall(ladder)
     ladder = ladder.at_rung(LEVELS - 1)
     best = (ladder, shortfall(ladder))
-    idle, fresh_starts = 0, 3 * (continuous(ladder.top.grid) == [STATES] and most > 10)
+    idle, fresh_starts = 0, 3 * (len(ladder.top.grid) == STATES + 1 and most > 10)
     for rung in range(min(most, 40)):
         size, left = ladder.top.value.size, min(ladder.rungs_left, most - rung)
         hopeless = best[1] > 20.0**left and size > 10_000
         if best[1] <= 1 or left <= 0 or hopeless or (idle >= 3 and size > 20_000) or (idle >= 2 and size > 1e6):
             break
-        slow = fresh_starts and ladder.rungs >= 6 and ladder.fit.order < 1.5
-        if slow and (sharper := ladder.sharpened()) is not None:
+        late = ladder.rungs >= 6 or (size > 50_000 and best[1] > 8)
+        if fresh_starts and late and (sharper := ladder.sharpened()) is not None:
             ladder, fresh_starts, idle = sharper, fresh_starts - 1, -9
+            if (missing := shortfall(ladder)) <= best[1]:
+                best = (ladder, missing)
             continue
         ladder = ladder.higher
         missing = shortfall(ladder)

@@ -16,7 +16,7 @@ from .equation import Array, Equation
 from .errors import ConvergenceError
 from .grading import default_box
 from .interpolation import field_at
-from .ladder import Ladder
+from .ladder import Box, Ladder
 from .pilot import Pilot
 from .scales import Scales
 
@@ -32,7 +32,7 @@ class Input:
 
     @cached_property
     def ladder(self) -> Ladder:
-        return self.coarsest.at_rung(self.coarsest.rungs + self.rungs)
+        return self.coarsest.at_rung(self.rungs)
 
     def select(self) -> None:
         self.nested.source = self.read
@@ -74,7 +74,11 @@ class Nested:
 
     @cached_property
     def _rough(self) -> Input:
-        return Input(self, Pilot(self._scales, default_box(self._scales), 1e-2).ladder())
+        return self._input(default_box(self._scales), 1e-2)
+
+    def _input(self, box: Box, tol: float) -> Input:
+        ladder = Pilot(self._scales, box, tol).ladder()
+        return Input(self, Ladder(box, ladder.twins, ladder.levels[:1]))
 
     def select_rough(self) -> None:
         self.source = None
@@ -89,7 +93,7 @@ class Nested:
             self._asked = None
         box = widened(self._scales, default_box(self._scales), asked)
         latest = min(np.nanmax(asked[0], initial=0), box[0][1])
-        return Input(self, Pilot(self._scales, ((0.0, latest), *box[1:]), max(tol, 1e-12)).ladder())
+        return self._input(((0.0, latest), *box[1:]), max(tol, 1e-12))
 
     @contextmanager
     def accurate(self, tol: float) -> Iterator[None]:

@@ -17,7 +17,9 @@ PATIENCE = 25  # iterations granted to the second-order correction, which has no
 def optimal(step: Step, start: Iterate, solver: Any = None) -> Iterate:
     """The solution of a step, from a guess of its policy, and of its value by which smoothness is judged."""
     solver = solver or step.equation.solver()
-    solved = _iterated(step, start, solver)
+    solved, as_asked = _iterated(step, start, solver)
+    if not as_asked:  # a poor guess may have used up the patience
+        solved, _ = _iterated(step, solved, solver)
     if step.local.groups and (huge := np.abs(solved.controls) > 1e4 * step.setting.sizes).any():
         # So much diffusion hides the curvature in rounding, and with it that less would be better.
         terms = step.waiting(solved.controls).terms
@@ -26,13 +28,13 @@ def optimal(step: Step, start: Iterate, solver: Any = None) -> Iterate:
         noise[:] = 0
         without = Rows(step.cells, terms, step.future, step.free).residual(Differences(step.cells, solved.value))
         if (stuck := huge & noisy & (step.sense * without < 0) & (solved.action == 0)).any():
-            return _iterated(
-                step, replace(solved, controls=np.where(stuck, step.setting.default, solved.controls)), solver
-            )
+            controls = np.where(stuck, step.setting.default, solved.controls)
+            solved, _ = _iterated(step, replace(solved, controls=controls), solver)
     return solved
 
 
-def _iterated(step: Step, start: Iterate, solver: Any) -> Iterate:
+def _iterated(step: Step, start: Iterate, solver: Any) -> tuple[Iterate, bool]:
+    """The solution, and whether the scheme kept its order."""
     setting, timed = step.setting, step.future is not None
     value, controls, action = start.value, step.admissible(start.controls.copy()), start.action.copy()
     for position, rows in enumerate(step.actions, start=1):
@@ -88,7 +90,7 @@ def _iterated(step: Step, start: Iterate, solver: Any) -> Iterate:
     for diffusion in rows.terms[: 2 * len(step.cells.lines) : 2]:
         if diffusion.min() < 0:
             raise SpecError(f"The second derivative has a negative coefficient{step.describe(diffusion < 0)}.")
-    return Iterate(value, controls, action)
+    return Iterate(value, controls, action), smoothness is not None or not setting.corrected
 
 
 def _lag(rows: Rows, rate: float, solver: Any) -> Array | None:
