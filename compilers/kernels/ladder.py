@@ -102,7 +102,7 @@ class Ladder:
         mesh, index = self.top.grid[STATES], self._probe()
         fields = _extrapolated(self._sampled([*index[:STATES], np.arange(len(mesh.nodes))]), self.fit.share)
         change = (np.abs(fields[-1] - fields[-2]) / np.maximum(np.abs(fields[-1]), self.top.setting.floor)).max((0, 1))
-        spikes = index[STATES][change[index[STATES]] > change[index[STATES]].max() / 10]
+        spikes = index[STATES][change[index[STATES]] > change[index[STATES]].max() / 3]
         if not 0 < len(spikes) <= min(40, len(mesh.nodes) / 25):
             return None
         spacing = np.gradient(mesh.nodes) * 2.0**self.rungs
