@@ -6,17 +6,27 @@ import sympy as sp
 
 from ruinspec.compilers.problem import Chart
 from ruinspec.compilers.symbolic.algebra import by_jets
+from ruinspec.compilers.symbolic.legendre import NoDual, dual_of
 from ruinspec.compilers.symbolic.pipeline import Reduction, reduce_spec
 from ruinspec.compilers.symbolic.shortening import neat
 from ruinspec.derivation import rendering
 from ruinspec.derivation.argument import Constant, Notation, Step
+from ruinspec.derivation.dual_form import DualForm
 from ruinspec.derivation.form import Form
 from ruinspec.derivation.spelling import spelled
-from ruinspec.derivation.steps import conditions, equation, functions, limits, scaling, statement
+from ruinspec.derivation.steps import conditions, dual, equation, functions, limits, scaling, statement
 from ruinspec.spec.base import Spec, checked_spec
 
 # The argument in order. The conditions come last, since any other step may add to them.
-STEP_BUILDERS = (statement.steps, functions.steps, equation.steps, limits.steps, scaling.steps, conditions.steps)
+STEP_BUILDERS = (
+    statement.steps,
+    functions.steps,
+    equation.steps,
+    limits.steps,
+    scaling.steps,
+    dual.steps,
+    conditions.steps,
+)
 
 
 class Derivation:
@@ -24,7 +34,6 @@ class Derivation:
 
     def __init__(self, reduction: Reduction) -> None:
         self._reduction, self._facts = reduction, reduction.facts
-        self.dual: Form | None = None
         self.closed_form: sp.Expr | None = None
 
     @cached_property
@@ -42,6 +51,16 @@ class Derivation:
         """The equation once every scaling has removed its state, if there is one."""
         reduction = self._reduction
         return Form(reduction, reduction.problem, reduction.chart) if reduction.scalings else None
+
+    @property
+    def dual(self) -> DualForm | None:
+        """The Legendre transform of the last form that has a state, if the value is convex or concave in it."""
+        return None if isinstance(self._legendre, NoDual) else self._legendre
+
+    @cached_property
+    def _legendre(self) -> DualForm | NoDual:
+        reduction, found = dual_of(self._reduction)
+        return found if isinstance(found, NoDual) else DualForm(reduction, found)
 
     @cached_property
     def safe_level(self) -> sp.Expr | None:
@@ -89,7 +108,7 @@ class Derivation:
 
     @property
     def _forms(self) -> list[Form]:
-        return [*self._nested, *filter(None, [self.primal, self.reduced, self.dual])]
+        return [*self._nested, *filter(None, [self.primal, self.reduced])]
 
     @cached_property
     def _argument(self) -> tuple[tuple[Step, ...], tuple[Constant, ...]]:
