@@ -22,11 +22,17 @@ _compiled: OrderedDict[Hashable, list[ModuleType]] = OrderedDict()
 _serial = count(1)
 
 
-def emit(model: Spec, style: str = "accurate") -> str:
+def emit(model: Spec, style: str = "accurate", via: str = "primal") -> str:
     """The source of a standalone solver that imports only the standard library, numpy and scipy."""
     if style != "accurate":
         raise unknown_name("style", style, ["accurate"])
-    return emit_module(reduce_spec(checked_spec(model)))
+    return emit_module(reduce_spec(checked_spec(model), route(via)))
+
+
+def route(via: str) -> Algebra:
+    if via not in ("primal", "dual"):
+        raise unknown_name("route `via`:", via, ["primal", "dual"])
+    return Algebra(dual=via == "dual")
 
 
 def with_solver(model: Spec, algebra: Algebra, run: Callable[[ModuleType, dict[str, float]], Result]) -> Result:

@@ -5,9 +5,9 @@ from typing import Any
 
 import attrs
 
-from ruinspec._compiling import with_solver
+from ruinspec._compiling import route, with_solver
 from ruinspec.compilers.symbolic.pipeline import Algebra
-from ruinspec.errors import ConvergenceError, unknown_name
+from ruinspec.errors import ConvergenceError
 from ruinspec.spec.base import Spec, checked_spec
 
 At = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
@@ -70,9 +70,7 @@ def _name(symbol: Any) -> Any:
 
 def solve(model: Spec, tol: float = 1e-6, at: At = None, via: str = "primal") -> Solution:
     """Compile the model and solve it to `tol`: on a range chosen from its own scales, or only at the points `at`."""
-    if via != "primal":
-        raise unknown_name("route `via`:", via, ["primal"])
-    return solve_with(checked_spec(model), Algebra(), tol, at)
+    return solve_with(checked_spec(model), route(via), tol, at)
 
 
 def solve_with(model: Spec, algebra: Algebra, tol: float = 1e-6, at: At = None) -> Solution:

@@ -2,16 +2,19 @@
 
 import sympy as sp
 
+from ruinspec.compilers.discrete.obstacle import plan_obstacle
 from ruinspec.compilers.discrete.plan import Plan, make_plan
 from ruinspec.compilers.emit.assembly import assemble
+from ruinspec.compilers.emit.dual_code import write_dual
 from ruinspec.compilers.emit.equation_code import nested_in, place_of, solution_name, write_equation
 from ruinspec.compilers.emit.writer import Writer
 from ruinspec.compilers.problem import Chart
 from ruinspec.compilers.symbolic.algebra import as_linear
 from ruinspec.compilers.symbolic.facts import CLOCK, Facts
+from ruinspec.compilers.symbolic.legendre import last_with_a_state
 from ruinspec.compilers.symbolic.pipeline import Reduction
 
-KERNELS = ("functions", "accumulation", "banded", "marching", "nested", "standalone")
+KERNELS = ("functions", "accumulation", "banded", "marching", "nested", "standalone", "duality")
 HEADER = '''"""A finite-difference solver emitted by ruinspec. It needs only numpy and scipy.
 
 `solve(parameters=None, tol=1e-6, at=None)` returns an object with `value`, `error`, `control` and `boundary`.
@@ -31,7 +34,9 @@ SIGNS = {"positive": sp.Gt, "nonnegative": sp.Ge, "negative": sp.Lt, "nonpositiv
 
 def emit_module(reduction: Reduction) -> str:
     facts, out = reduction.facts, Writer()
+    reduction = last_with_a_state(reduction) if reduction.algebra.dual else reduction
     plan = None if reduction.safety.everywhere else make_plan(reduction)
+    dual = plan_obstacle(reduction, plan.problem) if plan is not None and reduction.algebra.dual else None
     out.line(f"NAME = {reduction.spec.name!r}")
     out.line(f"PARAMETERS = { {symbol.name: value for symbol, value in facts.values.items()}!r}")
     out.lines += ["", ""]
@@ -49,9 +54,12 @@ def emit_module(reduction: Reduction) -> str:
         equation = "None"
         if plan is not None:
             equation = write_equation(out, plan, facts, chart.coordinates, relative=chart.factor != 1)
+        if dual is not None:
+            equation = write_dual(out, *dual, facts, equation, relative=chart.factor != 1)
         with out.block(f"return {equation}, Layout(", ")"):
             _write_layout(out, reduction, plan, chart)
-    return assemble(HEADER, "\n".join(out.lines) + ENTRY, KERNELS)
+    entry = ENTRY if dual is None else ENTRY.replace("solve_declared", "solve_transformed")
+    return assemble(HEADER, "\n".join(out.lines) + entry, KERNELS)
 
 
 def _write_assumptions(out: Writer, facts: Facts) -> None:

@@ -171,6 +171,9 @@ class Answers:
 
         return self.best(points, check, relative=True)
 
+    def typical_control(self, which: int) -> float:
+        return float(np.median(self.ladders[0].top.setting.sizes[which]))
+
     def glance(self, points: Array) -> tuple[Array, Array]:
         """The best values at hand and their errors, with no further solving."""
         found = np.array([[ladder.value_at(points), ladder.error_at(points)] for ladder in self.ladders])

@@ -46,14 +46,18 @@ class GridSolution:
             raise SpecError(f"tol must lie between 0 and 1, not {tol!r}.")
         self.asked = None if at is None else self._asked_points(at)
         self.answers: Answers | None = None
+        self.regions: Regions | None = None
         if equation is not None:
             inside = None if self.asked is None else self._unknown(self.asked)
-            self.answers = Answers(equation, self.tol, None if inside is None else layout.charted(inside)[2])
-        self.regions = None if self.answers is None else Regions(self.answers)
+            self._answer(equation, None if inside is None else layout.charted(inside)[2])
         if (reached := self.reached()) > self.tol:
             raise ConvergenceError(
                 f"tol={self.tol:g} was not reached; the error is {reached:.2g}. {self._advice(reached)}", self, reached
             )
+
+    def _answer(self, equation: Equation, at: Array | None) -> None:
+        self.answers = Answers(equation, self.tol, at)
+        self.regions = Regions(self.answers)
 
     def _advice(self, reached: float) -> str:
         if self.tol < 10 * FINEST:
@@ -146,7 +150,7 @@ class GridSolution:
             points = points[:, matters]
 
             def allowance(control: Array, _: Mask) -> Array:
-                typical = np.median(self.answers.ladders[0].top.setting.sizes[which])  # type: ignore[union-attr]
+                typical = self.answers.typical_control(which)  # type: ignore[union-attr]
                 unit = np.abs(filled(self.layout.lift(*points, *np.ones(len(self.layout.controls)))[which], points[0]))
                 return np.asarray(
                     7e-4 * self._slack * np.maximum(np.abs(control), np.minimum(1 / unit[_], typical / 10))

@@ -22,6 +22,7 @@ class Algebra:
     scaling: bool = True
     safe_level: bool = True
     optimizers: bool = True
+    dual: bool = False  # solve the Legendre dual in place of the equation
 
 
 @attrs.frozen

@@ -13,6 +13,7 @@ from ruinspec.errors import SpecError
 
 FORCE = "pass --force"
 force_option = click.option("--force", is_flag=True, help="Replace the file if it exists.")
+via_option = click.option("--via", default="primal", show_default=True, help="The route: primal, or dual (Legendre).")
 tol_option = click.option("--tol", type=float, default=1e-6, show_default=True, help="The error allowed in the value.")
 at_option = click.option("--at", "points", multiple=True, metavar="w=10,A=0", help="A point; may be repeated.")
 

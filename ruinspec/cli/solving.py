@@ -8,7 +8,7 @@ import click
 
 from ruinspec import _solution
 from ruinspec._files import csv_text
-from ruinspec.cli.options import at_option, numbers, tol_option, with_model
+from ruinspec.cli.options import at_option, numbers, tol_option, via_option, with_model
 from ruinspec.compilers.kernels.summary import records, typical_points, value_table
 from ruinspec.errors import SpecError
 from ruinspec.spec.base import Spec
@@ -18,14 +18,15 @@ from ruinspec.spec.base import Spec
 @with_model
 @at_option
 @tol_option
+@via_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
-def solve(model: Spec, points: tuple[str, ...], tol: float, as_json: bool, as_csv: bool) -> None:
+def solve(model: Spec, points: tuple[str, ...], tol: float, via: str, as_json: bool, as_csv: bool) -> None:
     """Solve MODEL, and print its value, error and controls."""
     if as_json and as_csv:
         raise SpecError("Choose one of --json and --csv.")
     asked = [numbers([point], "--at") for point in points]
-    solution = _solution.solve(model, tol, asked or None)
+    solution = _solution.solve(model, tol, asked or None, via)
     found = records(solution._solved, asked or typical_points(solution._solved))
     if as_json:
         parameters = {symbol.name: value for symbol, value in model.parameters.items()}

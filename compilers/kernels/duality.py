@@ -1,0 +1,173 @@
+"""A solution found through the Legendre dual."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .answers import FINEST, Allowance, Answers
+from .conditions import parameter_values
+from .conjugate import conjugated, fitted_jets
+from .equation import STATES, Array, Equation, Mask, filled
+from .errors import UnsupportedError
+from .grading import default_box
+from .ladder import Ladder
+from .layout import Layout
+from .scales import Scales
+from .solution import Points, quietly
+from .standalone import Solution
+
+ROUGH_DUAL = 1e-3  # the tolerance at which the slopes that matter are looked for
+INSET = 1e-5  # of the range: at an end itself, a whole interval of slopes is optimal
+
+
+@dataclass(frozen=True)
+class Transform:
+    primal: Equation  # never solved: it only says which range of the state matters
+    dual: Equation
+    controls: Callable[..., Sequence[Any]]  # of time, the regime, n, U, U_n and U_nn
+
+
+class DualAnswers(Answers):
+    """Questions come in the primal equation's variables, and are answered from the dual's grids."""
+
+    def __init__(self, transform: Transform, tol: float, at: Array | None) -> None:
+        self.transform, self.equation, self.tol = transform, transform.primal, max(tol, FINEST)
+        self.bend, self.scales = transform.dual.sense, Scales(transform.primal, at)
+        self.range = default_box(self.scales)
+        self.rough = Answers(transform.dual, ROUGH_DUAL, None)
+        self.probes = self._across_range()
+        self.dual = Answers(transform.dual, tol, self._located(self.probes if at is None or not at.size else at))
+
+    @property
+    def ladders(self) -> list[Ladder]:  # type: ignore[override]
+        raise UnsupportedError("This needs a grid in the states, which the dual lacks. Solve with via='primal'.")
+
+    def _across_range(self) -> Array:
+        (first, last), (low, high) = self.range[0], self.range[STATES]
+        origin = self.scales.axes[0].axis.ends[0].at
+        levels = np.linspace(low, high, 22)[1:-1]
+        if np.isfinite(origin) and low > origin:
+            levels = origin + np.geomspace(low - origin, high - origin, 20)
+        times, levels = np.meshgrid(np.unique(np.linspace(first, last, 4)), levels)
+        return np.array([times.ravel(), 0 * times.ravel(), levels.ravel()])
+
+    def _inset(self, points: Array) -> Array:
+        lengths = self.scales.axes[0]
+        lower, upper = (
+            end.at + way * INSET * lengths.near * (end.kind != "open")
+            for end, way in zip(lengths.axis.ends, (1, -1), strict=True)
+        )
+        return np.array([*points[:STATES], np.clip(points[STATES], lower, upper)])
+
+    def _best_of(self, ladders: Sequence[Ladder], points: Array) -> Array:
+        found = np.array([conjugated(ladder, points, self.bend) for ladder in ladders])
+        return np.asarray(found[np.nan_to_num(found[:, 1], nan=np.inf).argmin(axis=0), :, np.arange(points.shape[1])].T)
+
+    def _located(self, points: Array) -> Array:
+        """Roughly, the dual's points that stand for these."""
+        points = self._inset(points)
+        for wider in (1.0, 1e3, 1e9, 1e27, None):
+            value, error, slope = self._best_of(self.rough.ladders, points)
+            edges = np.array([ladder.box[STATES] for ladder in self.rough.ladders])
+            lost = ~(error < 10 * ROUGH_DUAL * np.maximum(np.abs(value), self.rough.ladders[0].top.setting.floor))
+            lost |= (slope < edges.min()) | (slope > edges.max())
+            if wider is None or not lost.any():
+                break
+            for t in {points[0, lost].min(), points[0, lost].max()}:
+                self.rough.widen(t, wider)
+        return np.array([*points[:STATES], slope])
+
+    def values(self, points: Array, allowed: Allowance, relative: bool = False) -> tuple[Array, Array, Array]:
+        def check(ladder: Ladder, chosen: Mask) -> tuple[Array, Array]:
+            value, error, _ = conjugated(ladder, points[:, chosen], self.bend)
+            return np.array([value, error]), np.nan_to_num(error / allowed(value, chosen), nan=np.inf, posinf=np.inf)
+
+        (value, error), shortfall = self.dual.best(self._located(points), check, relative)
+        return value, error, shortfall
+
+    def controls(self, points: Array, which: int, allowed: Allowance) -> tuple[Array, Array]:
+        points = self._inset(points)
+
+        def check(ladder: Ladder, chosen: Mask) -> tuple[Array, Array]:
+            slopes = conjugated(ladder, points[:, chosen], self.bend)[2]
+            pairs = [self._control(ladder, *each, which) for each in zip(points[:, chosen].T, slopes, strict=True)]
+            found, error = np.array([pair[0] for pair in pairs]).T, np.array([pair[1] for pair in pairs])
+            return found, np.nan_to_num(error / allowed(found[which], chosen), nan=np.inf, posinf=np.inf)
+
+        return self.dual.best(self._located(points), check, relative=True)
+
+    def _control(self, ladder: Ladder, point: Array, slope: float, which: int) -> tuple[Array, float]:
+        """From the fit that changes least with the grid and with its own width."""
+        jets = np.moveaxis(fitted_jets(ladder, point, slope, self.bend), -1, 0)
+        found = np.array([filled(u, jets[0]) for u in self.transform.controls(*point[:STATES], *jets)])
+        coarse, middle, fine = found[which].T
+        error = np.fmax(np.abs(fine - middle), np.abs(middle - coarse) / 4)[1:] + np.abs(np.diff(fine))
+        error = np.where(np.isnan(error), np.inf, error)
+        return found[:, error.argmin() + 1, -1], float(error.min())
+
+    def typical_control(self, which: int) -> float:
+        return float(np.median(self.scales.policy([0.0, self.probes[STATES]])[0][which]))
+
+    def glance(self, points: Array) -> tuple[Array, Array]:
+        value, error, _ = self._best_of([*self.dual.ladders, *self.rough.ladders], points)
+        return value, error
+
+    def widen(self, t: float, wider: float) -> None:
+        self.rough.widen(t, wider)
+
+
+class DualSolution(Solution):
+    """A model solved through its dual, with the same questions as one solved directly."""
+
+    answers: DualAnswers
+
+    def _answer(self, equation: Any, at: Array | None) -> None:
+        self.answers = DualAnswers(equation, self.tol, at)
+        if at is None:
+            floor = self.answers.dual.ladders[0].top.setting.floor if equation.dual.relative else 1.0
+            self._worst = (
+                self.tol
+                * self.answers.values(
+                    self.answers.probes, lambda value, _: self.tol * np.maximum(floor, np.abs(value))
+                )[2].max()
+            )
+
+    def reached(self) -> float:
+        return float(self._worst) if self.asked is None else super().reached()
+
+    def _advice(self, reached: float) -> str:
+        return "Loosen tol, pass `at` to need it only where you look, or solve with via='primal'."
+
+    @quietly
+    def __repr__(self) -> str:
+        answers, ladder = self.answers, self.answers.dual.ladders[-1]
+        dual, (steps, _, cells) = answers.transform.dual, (count - 1 for count in ladder.top.value.shape)
+        method = ["Legendre dual", "monotone second-order differences", *([dual.march.name] if steps else [])]
+        method.append("linear complementarity by policy iteration" if ladder.top.acted else "linear solves")
+        spans = [
+            (answers.equation.axes[0].name, answers.range[STATES]),
+            *[(self.layout.time or "", answers.range[0])] * bool(steps),
+        ]
+        covered = ", ".join(f"{name} from {low:.6g} to {high:.6g}" for name, (low, high) in spans)
+        lines = {
+            "error": f"{self.reached():.1e} relative to max(1, |value|), for tol = {self.tol:g}",
+            "scheme": ", ".join(method),
+            "grid": f"{cells} cells in the slope {dual.axes[0].name}" + f" x {steps} time steps" * bool(steps),
+            "order": f"{ladder.fit.order:.2f} observed" if ladder.fit.order < 10 else "exact to rounding",
+            "range": covered if self.asked is None else f"the points asked for ({self.asked.shape[1]})",
+        }
+        return "\n".join([f"Solution of {self.layout.name}", *(f"  {label:<7}{text}" for label, text in lines.items())])
+
+
+@quietly
+def solve_transformed(
+    declare: Callable[[dict[str, Any]], tuple[Any, Layout]],
+    defaults: Mapping[str, float],
+    parameters: Mapping[str, Any] | None,
+    tol: float,
+    at: Points,
+) -> Solution:
+    transform, layout = declare(parameter_values(defaults, parameters))
+    return DualSolution(layout, transform, tol, at)
