@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .answers import FINEST, Allowance, Answers
+from .answers import FINEST, Allowance, Answers, widened
 from .conditions import parameter_values
 from .conjugate import conjugated, fitted_jets
 from .equation import STATES, Array, Equation, Mask, filled
-from .errors import UnsupportedError
+from .errors import ConvergenceError, UnsupportedError
 from .grading import default_box
-from .ladder import Ladder
+from .ladder import LEVELS, Ladder
 from .layout import Layout
+from .pilot import Pilot
 from .scales import Scales
 from .solution import Points, quietly
 from .standalone import Solution
 
 ROUGH_DUAL = 1e-3  # the tolerance at which the slopes that matter are looked for
+MOST_SEARCHES = 8  # for slopes beyond the rough grids
 INSET = 1e-5  # of the range: at an end itself, a whole interval of slopes is optimal
 
 
@@ -35,7 +37,8 @@ class DualAnswers(Answers):
     def __init__(self, transform: Transform, tol: float, at: Array | None) -> None:
         self.transform, self.equation, self.tol = transform, transform.primal, max(tol, FINEST)
         self.bend, self.scales = transform.dual.sense, Scales(transform.primal, at)
-        self.range = default_box(self.scales)
+        # Moving free boundaries make each time costly, so later ones are refined when they are asked for.
+        self.range = ((0.0, 0.0), *default_box(self.scales)[1:])
         self.rough = Answers(transform.dual, ROUGH_DUAL, None)
         self.probes = self._across_range()
         self.dual = Answers(transform.dual, tol, self._located(self.probes if at is None or not at.size else at))
@@ -45,13 +48,12 @@ class DualAnswers(Answers):
         raise UnsupportedError("This needs a grid in the states, which the dual lacks. Solve with via='primal'.")
 
     def _across_range(self) -> Array:
-        (first, last), (low, high) = self.range[0], self.range[STATES]
+        low, high = self.range[STATES]
         origin = self.scales.axes[0].axis.ends[0].at
-        levels = np.linspace(low, high, 22)[1:-1]
+        levels = np.linspace(low, high, 20)
         if np.isfinite(origin) and low > origin:
             levels = origin + np.geomspace(low - origin, high - origin, 20)
-        times, levels = np.meshgrid(np.unique(np.linspace(first, last, 4)), levels)
-        return np.array([times.ravel(), 0 * times.ravel(), levels.ravel()])
+        return self._inset(np.array([0 * levels, 0 * levels, levels]))
 
     def _inset(self, points: Array) -> Array:
         lengths = self.scales.axes[0]
@@ -68,16 +70,19 @@ class DualAnswers(Answers):
     def _located(self, points: Array) -> Array:
         """Roughly, the dual's points that stand for these."""
         points = self._inset(points)
-        for wider in (1.0, 1e3, 1e9, 1e27, None):
-            value, error, slope = self._best_of(self.rough.ladders, points)
-            edges = np.array([ladder.box[STATES] for ladder in self.rough.ladders])
-            lost = ~(error < 10 * ROUGH_DUAL * np.maximum(np.abs(value), self.rough.ladders[0].top.setting.floor))
-            lost |= (slope < edges.min()) | (slope > edges.max())
-            if wider is None or not lost.any():
+        rough = self.rough
+        for _ in range(MOST_SEARCHES):
+            value, error, slope = self._best_of(rough.ladders, points)
+            found = np.array([*points[:STATES], slope])
+            lost = ~(error < 10 * ROUGH_DUAL * np.maximum(np.abs(value), rough.ladders[0].top.setting.floor))
+            lost &= ~np.any([ladder.contains(found) for ladder in rough.ladders], axis=0)
+            if not lost.any():
                 break
-            for t in {points[0, lost].min(), points[0, lost].max()}:
-                self.rough.widen(t, wider)
-        return np.array([*points[:STATES], slope])
+            try:
+                rough.keep(Pilot(rough.scales, rough.focus(found[:, lost]), ROUGH_DUAL).ladder().at_rung(LEVELS - 1))
+            except ConvergenceError:
+                break
+        return found
 
     def values(self, points: Array, allowed: Allowance, relative: bool = False) -> tuple[Array, Array, Array]:
         def check(ladder: Ladder, chosen: Mask) -> tuple[Array, Array]:
@@ -115,7 +120,8 @@ class DualAnswers(Answers):
         return value, error
 
     def widen(self, t: float, wider: float) -> None:
-        self.rough.widen(t, wider)
+        box = widened(self.scales, ((t, t), *self.range[1:]), np.array([[t], [np.nan], [np.nan]]), wider)
+        self._located(np.array([[t, t], [0, 0], box[STATES]]))
 
 
 class DualSolution(Solution):
