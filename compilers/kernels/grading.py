@@ -120,7 +120,7 @@ class Grading:
             if np.isfinite(end.at):
                 points.append(end.at)
                 nearest.append(abs((lower, upper)[side] - end.at) or lengths.near * finest ** (4 if singular else 1))
-        nearest = [max(least, 1e-300) for least in nearest]
+        nearest = [max(least, 1e-300 * max(upper - lower, 1)) for least in nearest]
         x = _around(points, nearest, lower, upper)
         spacing = self._widest(k, x)
         for point, least in zip(points, nearest, strict=True):
