@@ -35,8 +35,9 @@ SIGNS = {"positive": sp.Gt, "nonnegative": sp.Ge, "negative": sp.Lt, "nonpositiv
 def emit_module(reduction: Reduction) -> str:
     facts, out = reduction.facts, Writer()
     reduction = last_with_a_state(reduction) if reduction.algebra.dual else reduction
-    plan = None if reduction.safety.everywhere else make_plan(reduction)
-    dual = plan_obstacle(reduction, plan.problem) if plan is not None and reduction.algebra.dual else None
+    plan = dual = None
+    if not reduction.safety.everywhere:
+        plan, dual = plan_obstacle(reduction) if reduction.algebra.dual else (make_plan(reduction), None)
     out.line(f"NAME = {reduction.spec.name!r}")
     out.line(f"PARAMETERS = { {symbol.name: value for symbol, value in facts.values.items()}!r}")
     out.lines += ["", ""]
@@ -55,7 +56,7 @@ def emit_module(reduction: Reduction) -> str:
         if plan is not None:
             equation = write_equation(out, plan, facts, chart.coordinates, relative=chart.factor != 1)
         if dual is not None:
-            equation = write_dual(out, *dual, facts, equation, relative=chart.factor != 1)
+            equation = write_dual(out, dual, facts, equation, relative=chart.factor != 1)
         with out.block(f"return {equation}, Layout(", ")"):
             _write_layout(out, reduction, plan, chart)
     entry = ENTRY if dual is None else ENTRY.replace("solve_declared", "solve_transformed")

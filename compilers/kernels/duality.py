@@ -28,6 +28,8 @@ INSET = 1e-5  # of the range: at an end itself, a whole interval of slopes is op
 class Transform:
     primal: Equation  # never solved: it only says which range of the state matters
     dual: Equation
+    bend: int  # 1 if the value is convex, -1 if it is concave
+    origin: float  # from which the state is measured in the transform
     controls: Callable[..., Sequence[Any]]  # of time, the regime, n, U, U_n and U_nn
 
 
@@ -36,7 +38,7 @@ class DualAnswers(Answers):
 
     def __init__(self, transform: Transform, tol: float, at: Array | None) -> None:
         self.transform, self.equation, self.tol = transform, transform.primal, max(tol, FINEST)
-        self.bend, self.scales = transform.dual.sense, Scales(transform.primal, at)
+        self.bend, self.scales = transform.bend, Scales(transform.primal, at)
         # Moving free boundaries make each time costly, so later ones are refined when they are asked for.
         self.range = ((0.0, 0.0), *default_box(self.scales)[1:])
         self.rough = Answers(transform.dual, ROUGH_DUAL, None)
@@ -63,8 +65,11 @@ class DualAnswers(Answers):
         )
         return np.array([*points[:STATES], np.clip(points[STATES], lower, upper)])
 
+    def _measured(self, points: Array) -> Array:
+        return np.array([*points[:STATES], points[STATES] - self.transform.origin])
+
     def _best_of(self, ladders: Sequence[Ladder], points: Array) -> Array:
-        found = np.array([conjugated(ladder, points, self.bend) for ladder in ladders])
+        found = np.array([conjugated(ladder, self._measured(points), self.bend) for ladder in ladders])
         return np.asarray(found[np.nan_to_num(found[:, 1], nan=np.inf).argmin(axis=0), :, np.arange(points.shape[1])].T)
 
     def _located(self, points: Array) -> Array:
@@ -86,18 +91,18 @@ class DualAnswers(Answers):
 
     def values(self, points: Array, allowed: Allowance, relative: bool = False) -> tuple[Array, Array, Array]:
         def check(ladder: Ladder, chosen: Mask) -> tuple[Array, Array]:
-            value, error, _ = conjugated(ladder, points[:, chosen], self.bend)
+            value, error, _ = conjugated(ladder, self._measured(points[:, chosen]), self.bend)
             return np.array([value, error]), np.nan_to_num(error / allowed(value, chosen), nan=np.inf, posinf=np.inf)
 
         (value, error), shortfall = self.dual.best(self._located(points), check, relative)
         return value, error, shortfall
 
     def controls(self, points: Array, which: int, allowed: Allowance) -> tuple[Array, Array]:
-        points = self._inset(points)
+        inside = self._measured(self._inset(points))
 
         def check(ladder: Ladder, chosen: Mask) -> tuple[Array, Array]:
-            slopes = conjugated(ladder, points[:, chosen], self.bend)[2]
-            pairs = [self._control(ladder, *each, which) for each in zip(points[:, chosen].T, slopes, strict=True)]
+            slopes = conjugated(ladder, inside[:, chosen], self.bend)[2]
+            pairs = [self._control(ladder, *each, which) for each in zip(inside[:, chosen].T, slopes, strict=True)]
             found, error = np.array([pair[0] for pair in pairs]).T, np.array([pair[1] for pair in pairs])
             return found, np.nan_to_num(error / allowed(found[which], chosen), nan=np.inf, posinf=np.inf)
 

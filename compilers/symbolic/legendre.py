@@ -46,7 +46,7 @@ class DualEnd:
     slope: sp.Expr  # U_n there
     line: sp.Expr | None  # U there, if the end has a value; otherwise U_nn = 0
     level: sp.Expr  # 0, or the name of a free boundary
-    gain: sp.Expr  # the inequality that stands for the end in the obstacle problem
+    gain: sp.Expr  # has the sign of `bend`; where it is 0, so has the equation if there is a `line`, else the opposite
 
 
 @attrs.frozen

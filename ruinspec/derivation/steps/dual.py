@@ -75,8 +75,10 @@ def _obstacles(form: DualForm) -> Iterator[Block]:
         dual.variable,
         ",",
     )
-    yield from (kind(form._applied(end.gain), 0, evaluate=False) for end in dual.ends)
-    yield (
-        f"and the right side of the dual equation is at {'least' if dual.bend > 0 else 'most'} 0, with equality in one "
-        f"of these at every point.{' This is a linear complementarity problem.' * dual.linear}"
-    )
+    for end in dual.ends:
+        # An exit is a choice to stop. A constraint on the state is enforced by a multiplier, which works the other way.
+        side = "least" if (dual.bend > 0) == (end.line is not None) else "most"
+        yield kind(form._applied(end.gain), 0, evaluate=False)
+        yield f"Where this is an equality, the right side of the dual equation is at {side} 0."
+    complementary = dual.linear and len({end.line is None for end in dual.ends}) == 1
+    yield f"Elsewhere the dual equation holds.{' This is a linear complementarity problem.' * complementary}"
