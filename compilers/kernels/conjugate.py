@@ -37,12 +37,12 @@ def conjugated(ladder: Ladder, points: Array, bend: float) -> tuple[Array, Array
     logs = best + SLOPE_NUDGE * np.array([[0], [-1], [1]])
     heights = height(logs)
     # The true optimum lies a little to one side; and one that is cut off by the grid would go on rising.
-    error = ladder.error_at(at_slopes(points, logs)).reshape(logs.shape).max(axis=0) + _misplacement(ladder.top)
+    error = ladder.error_at(at_slopes(points, logs)).reshape(logs.shape).max(axis=0) + _frontier_cost(ladder.top)
     rise = (heights.max(axis=0) - heights[0]) / SLOPE_NUDGE
     return bend * heights[0], error + 30 * rise + 4e-16 * np.abs(points[STATES]) * np.exp(best), np.exp(best)
 
 
-def _misplacement(level: Level) -> float:
+def _frontier_cost(level: Level) -> float:
     """What a free boundary between two nodes can cost. Without time, successive grids may all miss it alike."""
     if not level.grid[0].discrete:
         return 0.0

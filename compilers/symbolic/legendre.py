@@ -12,7 +12,7 @@ import attrs
 import sympy as sp
 
 from ruinspec.compilers.problem import Axis, Chart, End, Jets, Problem
-from ruinspec.compilers.symbolic.algebra import as_linear, by_jets, derivative, is_zero, solutions, undefined
+from ruinspec.compilers.symbolic.algebra import as_linear, by_jets, derivative, is_zero, solutions, tidy, undefined
 from ruinspec.compilers.symbolic.boundaries import classify_ends, tangent_terms
 from ruinspec.compilers.symbolic.elimination import Case, Elimination, Optimum, eliminate
 from ruinspec.compilers.symbolic.facts import Facts
@@ -229,10 +229,14 @@ def _carried_ends(
         if end.at.is_infinite or (end.value is None and end.kind != "held"):
             continue
         slope = bend * end.at
+        if end.value is None and _never_reached(slope * n, 1 - 2 * side, problem, n, regions, facts):
+            continue
         line = None if end.value is None else end.value + slope * n
         gain = (1 - 2 * side) * (jets[n] - slope) if line is None else line - jets.value
         # Where the best value is held at no gain, the value leaves it with no slope.
-        if end.kind == "safe" and any(each.linear and _solves(line, each.equation, jets, facts) for each in regions):
+        if end.kind == "safe" and any(
+            each.linear and is_zero(_residual(line, each.equation, jets, facts)) for each in regions
+        ):
             level = sp.S.Zero
         else:
             name = facts.fresh(f"{n}{'0b'[side]}")
@@ -240,11 +244,21 @@ def _carried_ends(
         yield DualEnd(side, end, slope, line, level, gain)
 
 
-def _solves(candidate: sp.Expr, equation: sp.Expr, jets: Jets, facts: Facts) -> bool:
+def _never_reached(
+    line: sp.Expr, inward: int, problem: Problem, n: sp.Symbol, regions: list[DualRegion], facts: Facts
+) -> bool:
+    """Whether the drift at an end points outward at every finite slope, so that the value is infinitely steep there."""
+    if len(regions) > 1 or not regions[0].linear:
+        return False
+    drift = -problem.sense * derivative(_residual(line, regions[0].equation, problem.jets, facts), n)
+    return facts.nonnegative(tidy(-inward * drift), problem.region)
+
+
+def _residual(candidate: sp.Expr, equation: sp.Expr, jets: Jets, facts: Facts) -> sp.Expr:
     values = {(): candidate}
     for order in list(jets.symbols)[1:]:
         values[order] = facts.diff(values[order[:-1]], order[-1])
-    return is_zero(equation.xreplace({jets.symbols[order]: value for order, value in values.items()}))
+    return equation.xreplace({jets.symbols[order]: value for order, value in values.items()})
 
 
 def _conjugate(source: Problem, x: sp.Symbol, n: sp.Symbol, bend: int, facts: Facts) -> sp.Expr | None:
