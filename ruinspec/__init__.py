@@ -13,6 +13,8 @@ from ruinspec.spec.functions import annuity_price
 from ruinspec.spec.hjb import HJB
 from ruinspec.spec.model import Model
 from ruinspec.spec.objectives import Exit, LifetimeRuin, Maximize, Minimize
+from ruinspec.verification.claims import verify
+from ruinspec.verification.verdict import Verdict
 
 __all__ = [
     "HJB",
@@ -32,6 +34,7 @@ __all__ = [
     "State",
     "Stop",
     "UnsupportedError",
+    "Verdict",
     "annuity_price",
     "derive",
     "emit",
@@ -40,4 +43,5 @@ __all__ = [
     "makeham",
     "solve",
     "value_of",
+    "verify",
 ]

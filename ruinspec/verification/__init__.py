@@ -1,0 +1,1 @@
+"""Checking claimed values, controls and equations."""

@@ -1,0 +1,179 @@
+"""`verify`: from a target and its claims to a verdict."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ruinspec.compilers.problem import Region
+from ruinspec.compilers.symbolic.algebra import exact
+from ruinspec.compilers.symbolic.cells import Cell
+from ruinspec.derivation import result
+from ruinspec.derivation.form import Form
+from ruinspec.derivation.spelling import rewritten
+from ruinspec.errors import SpecError, UnsupportedError, unknown_name
+from ruinspec.spec.base import checked_spec
+from ruinspec.verification.ends import end_statements
+from ruinspec.verification.equations import equation_statement, on_equation, solvable_for
+from ruinspec.verification.points import NoValue, Point
+from ruinspec.verification.reading import in_jets, read
+from ruinspec.verification.trial import Failure, Statement, Trial, nonzero
+from ruinspec.verification.values import Candidate
+from ruinspec.verification.verdict import Verdict
+
+Rules = dict[sp.Symbol, sp.Expr]
+
+
+def verify(target: Any, value: Any = None, controls: Mapping[Any, Any] | None = None, equation: Any = None) -> Verdict:
+    """Check a value, controls or an equation against a model or a `Form`, for all admissible parameters."""
+    form = target if isinstance(target, Form) else result.derive(checked_spec(target)).primal
+    rules = _read_controls(form, {} if controls is None else controls)
+    if value is None and not rules and equation is None:
+        raise SpecError("There is nothing to verify. Give a value, controls or an equation.")
+    verdicts = []
+    if equation is not None:
+        verdicts.append(_equation_verdict(form, equation))
+    if value is not None:
+        verdicts.append(value_verdict(form, _read_value(form, value), rules))
+    elif rules:
+        verdicts.append(_controls_verdict(form, rules))
+    conditions = (form._public(relation) for each in verdicts for relation in each.conditions)
+    return Verdict(tuple(check for each in verdicts for check in each.checks), tuple(dict.fromkeys(conditions)))
+
+
+def value_verdict(form: Form, value: sp.Expr, rules: Rules | None = None, given: Sequence[sp.Basic] = ()) -> Verdict:
+    """For a value in the compiler's symbols, with further relations `given` in the parameters."""
+    rules = rules or {}
+    trial = Trial(form._facts, _region(form, *rules.values()), [*given, *_where_real(form, value)])
+    claim = Candidate(form, value, trial)
+    optimal = [_control_statement(form, u, rule, trial, claim) for u, rule in rules.items()]
+    return trial.verdict([*claim.statements(), *end_statements(claim), *optimal])
+
+
+def _read_value(form: Form, value: Any) -> sp.Expr:
+    if isinstance(value, sp.Eq) and (isinstance(value.lhs, AppliedUndef) or str(value.lhs) == str(form.unknown)):
+        value = value.rhs
+    claim = read(value, form, "The value")
+    allowed = {*form._facts.values, *form._problem.jets.variables}
+    if strays := sorted(symbol.name for symbol in claim.free_symbols - allowed):
+        raise SpecError(f"The value holds {', '.join(strays)}. Write {form.unknown} in its variables and parameters.")
+    return claim
+
+
+def _read_controls(form: Form, controls: Any) -> Rules:
+    if not isinstance(controls, Mapping):
+        raise SpecError(f"controls must be a dict, such as {{'pi': w/2}}, not {controls!r}.")
+    declared, rules = {u.name: u for u in form._controls}, {}
+    for key, rule in controls.items():
+        name = str(getattr(key, "name", key))
+        if name not in declared:
+            raise unknown_name("control", name, declared)
+        if declared[name] in rules:
+            raise SpecError(f"The control {name} is given twice. Keep one.")
+        rules[declared[name]] = read(rule, form, f"The control {name}")
+        if rules[declared[name]].has(*declared.values()):
+            raise SpecError(f"The rule for {name} holds a control. Write it in the states and the value's derivatives.")
+    return rules
+
+
+def _optimizers(form: Form) -> Rules:
+    return {u: in_jets(best, form) for u, best in form.optimizers.items()}
+
+
+def _region(form: Form, *claims: sp.Expr) -> Region:
+    """The form's own variables, and the declared states that the controls' units still hold."""
+    problem, primal = form._problem, form._reduction.primal
+    own = tuple(entry for entry in problem.region if entry[0] not in problem.control_symbols)
+    if not claims or problem is primal:
+        return own
+    held = sp.Tuple(*claims, *_optimizers(form).values()).free_symbols
+    others = [x for x in primal.states if x in held and x not in problem.states]
+    return (*own, *(entry for entry in primal.region if entry[0] in others))
+
+
+def _where_real(form: Form, value: sp.Expr) -> Iterator[sp.Basic]:
+    """A power or logarithm of the parameters alone claims nothing where it is not real."""
+    facts = form._facts
+    nodes = sorted(value.atoms(sp.Pow, sp.log), key=sp.default_sort_key)
+    bases = [node.args[0] for node in nodes if not (node.is_Pow and node.exp.is_Integer)]
+    bases = [base for base in dict.fromkeys(bases) if facts.is_constant(base) and not base.is_positive]
+    if bases and not value.has(sp.Piecewise):
+        trial = Trial(facts, (), ())
+        for base in bases:
+            with suppress(NoValue):
+                if Point({s: exact(sp.Float(v)) for s, v in facts.values.items()})(base) > 0 and not trial.cell.proves(
+                    lambda cell, base=base: cell.sign(trial.pinned(base)) == 1  # type: ignore[misc]
+                ):
+                    yield sp.Gt(base, 0, evaluate=False)
+
+
+def _jet_trial(form: Form, region: Region, *claims: sp.Expr) -> Trial:
+    """Any derivatives are admissible under which the optima exist, and the value improves towards the safe level."""
+    problem, shape = form._problem, list(form._elimination.requires)
+    for axis in problem.axes:
+        if len(problem.axes) == 1 and {end.kind for end in axis.ends} == {"safe", "exit"}:
+            way = problem.sense * (1 if axis.ends[0].kind == "safe" else -1)
+            shape.append((sp.Gt if way > 0 else sp.Lt)(problem.jets[axis.symbol], 0, evaluate=False))
+    whole = sp.Tuple(form._elimination.equation, *claims, *shape, *(end for _, *ends in region for end in ends))
+    calls = sorted(whole.atoms(AppliedUndef, sp.Derivative), key=sp.default_sort_key)
+    return Trial(form._facts, region, shape, [*problem.jets, *calls])
+
+
+def _equation_verdict(form: Form, equation: Any) -> Verdict:
+    claim = read(equation.lhs - equation.rhs if isinstance(equation, sp.Eq) else equation, form, "The equation")
+    optimizers = _optimizers(form) if claim.has(*form._controls) else {}
+    strays = claim.free_symbols - {*form._facts.values, *form._problem.jets, *form._problem.jets.variables}
+    trial = _jet_trial(form, _region(form, *[claim] * bool(strays)), claim)
+    return trial.verdict([equation_statement(form, claim, optimizers, trial)])
+
+
+def _controls_verdict(form: Form, rules: Rules) -> Verdict:
+    """Rules in the value's derivatives are compared with the optimizers; others need the value itself."""
+    jets, best = form._problem.jets, _optimizers(form)
+    explicit = [u for u, rule in rules.items() if not rule.has(*jets) and best[u].has(*jets)]
+    if not explicit:
+        trial = _jet_trial(form, _region(form, *rules.values()), *rules.values())
+        verdict = trial.verdict(_control_statement(form, u, rule, trial) for u, rule in rules.items())
+        if verdict or form._problem is not form._reduction.primal:
+            return verdict
+    solved = result.derive(form._reduction.spec)
+    if form._problem is form._reduction.primal and solved.closed_form is not None:
+        given = [relation for relation in solved.conditions if form._facts.is_constant(relation)]
+        return value_verdict(form, in_jets(solved.closed_form, form), rules, given)
+    if explicit:
+        raise UnsupportedError(
+            f"The rule for {explicit[0]} cannot be checked alone, since the value has no closed form here. "
+            f"Give the value too, or write the rule in the derivatives of {form.unknown}."
+        )
+    return verdict
+
+
+def _control_statement(
+    form: Form, u: sp.Symbol, rule: sp.Expr, trial: Trial, claim: Candidate | None = None
+) -> Statement:
+    read_in, best = trial.pinned if claim is None else claim.of, _optimizers(form)
+    gap = sp.Add(read_in(rule), -read_in(best[u]), evaluate=False)
+    equation = trial.pinned(form._elimination.equation)
+    unknowns = solvable_for(equation, form)
+    # Another control is optimal too if it is within its bounds and loses nothing.
+    own = [each for each in form._problem.controls if each.symbol == u and not form._chart.scales]
+    rooms = [read_in(room) for each in own for room in (rule - each.lower, each.upper - rule) if not room.has(sp.oo)]
+    loss = read_in(rewritten(form._problem.hamiltonian, (best | {u: rule}).get) - equation) if own else sp.S.One
+
+    def failure(point: Point) -> Failure | None:
+        if claim is None:
+            point = next(on_equation(point, equation, unknowns, trial), point)
+        elif claim.acts(point):
+            return None
+        if found := nonzero(point, gap):
+            with suppress(NoValue):
+                if point.sharper()(loss) == 0 and all(point(room) >= 0 for room in rooms):
+                    return None
+        return found
+
+    def proof(cell: Cell) -> bool:
+        return any(map(cell.is_zero, [*(claim.gains if claim else ()), gap]))
+
+    return Statement(f"the control {u}", failure, proof)

@@ -1,0 +1,155 @@
+"""What a claimed value must satisfy at the ends of the region and at the horizon."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import sympy as sp
+
+from ruinspec.compilers.problem import End
+from ruinspec.compilers.symbolic.algebra import as_linear, linear_parts
+from ruinspec.compilers.symbolic.boundaries import tangent_terms
+from ruinspec.compilers.symbolic.cells import Approach, Cell, Growth
+from ruinspec.derivation.boundaries import _unclassified
+from ruinspec.verification.points import NotReal, NoValue, Point
+from ruinspec.verification.trial import Failure, Statement
+from ruinspec.verification.values import Candidate
+
+BOUNDED = Growth(sp.S.One)
+
+
+def end_statements(claim: Candidate) -> Iterator[Statement]:
+    problem, pinned = claim.problem, claim.trial.pinned
+    for axis in problem.axes:
+        for side, end in enumerate(axis.ends):
+            end = _unclassified(claim.form, axis.symbol, side) if end.kind == "free" else end
+            yield from _at_end(claim, end, (axis.symbol, pinned(end.at), 2 * side - 1))
+    if problem.time is not None:
+        near = (problem.time, pinned(problem.horizon), 1)
+        if problem.terminal is not None:
+            yield _tends(claim, "the terminal condition", claim.value, pinned(problem.terminal), near)
+        elif any(part.has(problem.time) for part in (claim.value, *problem.expressions())):
+            yield _Growing(claim, near).statement()
+
+
+def _at_end(claim: Candidate, end: End, near: Approach) -> Iterator[Statement]:
+    (x, level, way), problem, zero = near, claim.problem, sp.S.Zero
+    place = f"at {x} = {level}"
+    if end.value is not None:
+        yield _tends(claim, f"the value {end.value} {place}", claim.value, claim.trial.pinned(end.value), near)
+    elif end.kind == "pushed":
+        name = next(name for name in problem.inequalities if repr(name) in end.reason)
+        yield _tends(claim, f"{name!r} binding {place}", claim.of(problem.inequalities[name]), zero, near)
+    else:
+        yield _Growing(claim, near).statement()
+        if end.kind == "held":
+            diffusion, drift = tangent_terms(problem, x)
+            if diffusion.has(*problem.control_symbols):
+                yield _tends(claim, f"no noise {place}", claim.at_optimum(diffusion), zero, near)
+            elif diffusion != 0 and drift.xreplace({x: level}) != 0:
+                bend = claim.at_optimum(diffusion * problem.jets[x, x])
+                yield _tends(claim, f"the equation {place}", bend, zero, near)
+            if drift.has(*problem.control_symbols):
+                outward = sp.Max(way * claim.at_optimum(drift), 0, evaluate=False)
+                yield _tends(claim, f"no outward drift {place}", outward, zero, near)
+
+
+def _towards(point: Point, near: Approach, digits: int) -> Point:
+    x, level, way = near
+    step = sp.Integer(10) ** digits
+    return point.moved({x: way * step if level.is_infinite else sp.Add(level, -way / step, evaluate=False)})
+
+
+def _tends(claim: Candidate, name: str, expr: sp.Expr, target: sp.Expr, near: Approach) -> Statement:
+    x = near[0]
+
+    def failure(point: Point) -> Failure | None:
+        there = point.near(*near)
+        if not claim.trial.inside(there, x):
+            return None
+        try:
+            gap = there(expr) - there(target)
+            return (there, gap) if abs(gap) > point.noise * abs(there(target)) else None
+        except NotReal:  # no value at the end itself: it fails if the gap does not shrink on the way there
+            close, closer = (_towards(point, near, digits) for digits in (12, 24))
+            gap = closer(expr - target)
+            return (closer, gap) if gap and abs(gap) >= abs(close(expr - target)) * (1 - 1e-9) else None
+
+    return Statement(name, failure, lambda cell: cell.is_zero(cell.limit(expr, near) - cell.limit(target, near)))
+
+
+class _Growing:
+    """Where nothing is imposed, the value must be earned: it is bounded, or of the size and sign of some amount."""
+
+    def __init__(self, claim: Candidate, near: Approach) -> None:
+        self.claim, self.near = claim, near
+        problem, x = claim.problem, near[0]
+        self.finite = problem.terminal is not None
+        linear = as_linear(problem.hamiltonian, problem.jets)
+        self.known = linear is not None
+        self.discount = (
+            claim.at_optimum(linear.discount)
+            if linear
+            else -claim.at_optimum(problem.hamiltonian.diff(problem.jets.value))
+        )
+        self.amounts = [claim.at_optimum(linear.running)] if linear else []
+        for gain in problem.inequalities.values():
+            if (action := as_linear(gain, problem.jets)) is not None:
+                self.amounts.append(claim.of(action.running * (1 if action.discount != 0 else sp.Abs(x))))
+        if x == problem.time:
+            self.amounts += [claim.of(e.value) for axis in problem.axes for e in axis.ends if e.value is not None]
+        self.amounts = [amount for amount in self.amounts if amount != 0]
+        # Without discount or amounts, constants solve the equation too, and only the chance of escape tells them apart.
+        self.timeless = self.discount == 0 and not self.finite
+        self.alone = len(problem.states) == 1 or x == problem.time
+        if x in problem.states:
+            self.diffusion, self.drift = map(claim.at_optimum, tangent_terms(problem, x))
+
+    def statement(self) -> Statement:
+        return Statement(f"the growth as {self.near[0]} -> {self.near[1]}", self.failure, self.proof)
+
+    def proof(self, cell: Cell) -> bool:
+        x, level, way = self.near
+        growth = cell.growth(self.claim.value, self.near)
+        if self.finite:
+            amounts = (cell.growth(a, self.near) for a in (self.claim.of(self.claim.problem.terminal), *self.amounts))
+            return cell.is_zero(growth.rate) or any(cell.compare(growth, each) <= 0 for each in amounts)
+        order = cell.compare(growth, BOUNDED)
+        if order < 0 or (order == 0 and not self.timeless and cell.sign(self.discount) == 1):
+            return True
+        if order == 0 and x in self.claim.problem.states and not self.amounts and level.is_infinite:
+            return self.timeless and cell.sign(way * self.drift) in (0, -1)
+        for amount in self.amounts * (not self.timeless):
+            bound = cell.growth(amount, self.near)
+            if cell.compare(growth, bound) <= 0 and cell.sign(growth.size * bound.size) == 1:
+                return True
+        return False
+
+    def failure(self, point: Point) -> Failure | None:
+        if self.finite or not self.alone or not (self.known or linear_parts(self.discount, [self.near[0]])):
+            return None
+        for digits in (12, 3, 1) if self.near[0] == self.claim.problem.time else (12, 3):
+            with suppress(NoValue):
+                return self._unearned(_towards(point, self.near, digits), _towards(point, self.near, 2 * digits))
+        raise NoValue
+
+    def _unearned(self, far: Point, further: Point) -> Failure | None:
+        x, level, _ = self.near
+        before, value = far(self.claim.value), further(self.claim.value)
+        if not value or not before or not self.claim.trial.inside(further, x):
+            return None
+        if self.timeless and not self.amounts and x in self.claim.problem.states and abs(value / before - 1) < 1e-9:
+            pull = further(self.drift) * further(x if level.is_infinite else level - x)
+            escapes = level.is_infinite and pull > 1.01 * further(self.diffusion)
+            return (further, value) if escapes else None
+        if abs(value) < 1.5 * abs(before):
+            return None
+        if not self.known and self.claim.problem.hamiltonian.xreplace(dict.fromkeys(self.claim.problem.jets, 0)).has(x):
+            return None
+        if self.amounts and (
+            self.timeless or further(self.discount) < far(self.discount) / 2 or far(self.discount) <= 0
+        ):
+            return None  # amounts may then pile up for ever longer
+        for amount in self.amounts:
+            if value * further(amount) > 0 and abs(value * far(amount)) < 3 * abs(before * further(amount)):
+                return None
+        return further, value
