@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ruinspec.cli import compiling, deriving, models, solving
+from ruinspec.cli import compiling, deriving, models, solving, verifying
 from ruinspec.errors import RuinspecError, unknown_name
 
 
@@ -49,5 +49,5 @@ def main() -> None:
     """
 
 
-for _command in (models.models, models.new, solving.solve, deriving.derive, compiling.emit):
+for _command in (models.models, models.new, solving.solve, deriving.derive, verifying.verify, compiling.emit):
     main.add_command(_command)

@@ -11,11 +11,13 @@ from ruinspec.compilers.problem import Region
 from ruinspec.compilers.symbolic.algebra import exact
 from ruinspec.compilers.symbolic.cells import Cell
 from ruinspec.derivation import result
+from ruinspec.derivation.dual_form import DualForm
 from ruinspec.derivation.form import Form
 from ruinspec.derivation.spelling import rewritten
 from ruinspec.errors import SpecError, UnsupportedError, unknown_name
 from ruinspec.spec.base import checked_spec
-from ruinspec.verification.ends import end_statements
+from ruinspec.verification.duals import Pasting, between_free_boundaries
+from ruinspec.verification.ends import end_statements, tends
 from ruinspec.verification.equations import equation_statement, on_equation, solvable_for
 from ruinspec.verification.points import NoValue, Point
 from ruinspec.verification.reading import in_jets, read
@@ -47,9 +49,21 @@ def value_verdict(form: Form, value: sp.Expr, rules: Rules | None = None, given:
     """For a value in the compiler's symbols, with further relations `given` in the parameters."""
     rules = rules or {}
     trial = Trial(form._facts, _region(form, *rules.values()), [*given, *_where_real(form, value)])
-    claim = Candidate(form, value, trial)
+    bounded = form
+    pastings: list[Pasting] = []
+    if isinstance(form, DualForm):
+        bounded, pastings = between_free_boundaries(form, value, _defaults(form, trial))
+        region = _region(bounded) + trial.region[len(bounded._problem.region) :]
+        trial = Trial(form._facts, region, trial.relations)
+    claim = Candidate(bounded, value, trial)
+    pasted = [tends(claim, name, claim.of(jet), limit, near) for name, jet, limit, near in pastings]
     optimal = [_control_statement(form, u, rule, trial, claim) for u, rule in rules.items()]
-    return trial.verdict([*claim.statements(), *end_statements(claim), *optimal])
+    return trial.verdict([*claim.statements(), *end_statements(claim), *pasted, *optimal])
+
+
+def _defaults(form: Form, trial: Trial) -> Point:
+    """The model's own numbers, at some point of the region if there is one."""
+    return next(trial.points(1), Point({symbol: exact(sp.Float(v)) for symbol, v in form._facts.values.items()}))
 
 
 def _read_value(form: Form, value: Any) -> sp.Expr:
@@ -103,7 +117,7 @@ def _where_real(form: Form, value: sp.Expr) -> Iterator[sp.Basic]:
         trial = Trial(facts, (), ())
         for base in bases:
             with suppress(NoValue):
-                if Point({s: exact(sp.Float(v)) for s, v in facts.values.items()})(base) > 0 and not trial.cell.proves(
+                if _defaults(form, trial)(base) > 0 and not trial.cell.proves(
                     lambda cell, base=base: cell.sign(trial.pinned(base)) == 1  # type: ignore[misc]
                 ):
                     yield sp.Gt(base, 0, evaluate=False)

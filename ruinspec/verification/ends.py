@@ -26,7 +26,7 @@ def end_statements(claim: Candidate) -> Iterator[Statement]:
     if problem.time is not None:
         near = (problem.time, pinned(problem.horizon), 1)
         if problem.terminal is not None:
-            yield _tends(claim, "the terminal condition", claim.value, pinned(problem.terminal), near)
+            yield tends(claim, "the terminal condition", claim.value, pinned(problem.terminal), near)
         elif any(part.has(problem.time) for part in (claim.value, *problem.expressions())):
             yield _Growing(claim, near).statement()
 
@@ -35,22 +35,22 @@ def _at_end(claim: Candidate, end: End, near: Approach) -> Iterator[Statement]:
     (x, level, way), problem, zero = near, claim.problem, sp.S.Zero
     place = f"at {x} = {level}"
     if end.value is not None:
-        yield _tends(claim, f"the value {end.value} {place}", claim.value, claim.trial.pinned(end.value), near)
+        yield tends(claim, f"the value {end.value} {place}", claim.value, claim.trial.pinned(end.value), near)
     elif end.kind == "pushed":
         name = next(name for name in problem.inequalities if repr(name) in end.reason)
-        yield _tends(claim, f"{name!r} binding {place}", claim.of(problem.inequalities[name]), zero, near)
+        yield tends(claim, f"{name!r} binding {place}", claim.of(problem.inequalities[name]), zero, near)
     else:
         yield _Growing(claim, near).statement()
         if end.kind == "held":
             diffusion, drift = tangent_terms(problem, x)
             if diffusion.has(*problem.control_symbols):
-                yield _tends(claim, f"no noise {place}", claim.at_optimum(diffusion), zero, near)
+                yield tends(claim, f"no noise {place}", claim.at_optimum(diffusion), zero, near)
             elif diffusion != 0 and drift.xreplace({x: level}) != 0:
                 bend = claim.at_optimum(diffusion * problem.jets[x, x])
-                yield _tends(claim, f"the equation {place}", bend, zero, near)
+                yield tends(claim, f"the equation {place}", bend, zero, near)
             if drift.has(*problem.control_symbols):
                 outward = sp.Max(way * claim.at_optimum(drift), 0, evaluate=False)
-                yield _tends(claim, f"no outward drift {place}", outward, zero, near)
+                yield tends(claim, f"no outward drift {place}", outward, zero, near)
 
 
 def _towards(point: Point, near: Approach, digits: int) -> Point:
@@ -59,7 +59,7 @@ def _towards(point: Point, near: Approach, digits: int) -> Point:
     return point.moved({x: way * step if level.is_infinite else sp.Add(level, -way / step, evaluate=False)})
 
 
-def _tends(claim: Candidate, name: str, expr: sp.Expr, target: sp.Expr, near: Approach) -> Statement:
+def tends(claim: Candidate, name: str, expr: sp.Expr, target: sp.Expr, near: Approach) -> Statement:
     x = near[0]
 
     def failure(point: Point) -> Failure | None:

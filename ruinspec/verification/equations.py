@@ -85,6 +85,6 @@ def equation_statement(form: Form, claim: sp.Expr, optimizers: dict[sp.Symbol, s
             hamiltonian = trial.pinned(form._in_declared_controls(form._problem.hamiltonian))
             if cell.proves(lambda part: proportional(part, trial.pinned(claim), hamiltonian, controls)):
                 return True
-        return proportional(cell, claimed, derived)
+        return claimed == derived or proportional(cell, claimed, derived)
 
     return Statement("the equation, up to a factor", failure, proof)

@@ -86,7 +86,7 @@ class Trial:
         chance, found = random.Random(0), 0
         for _ in range(MOST_DRAWS):
             recipe: dict[sp.Basic, sp.Expr] = {}
-            spread = chance.choice([0.2, 1, 1, 2.5]) if found > 1 else 0
+            spread = chance.choice([0.2, 1, 1, 2, 3]) if found > 1 else 0
             for symbol, default in self.facts.values.items():
                 recipe[symbol] = exact(sp.Float(default))
                 if spread and chance.random() < 0.75:
