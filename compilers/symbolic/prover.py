@@ -45,7 +45,8 @@ class Prover(Arithmetic):
         self._slopes: dict[sp.Expr, int | None] = {}
         self._depth = 0
         rooms = [room for x, low, high in region for room in (x - low, high - x, high - low)]
-        for room in [*sorted(self.positives, key=sp.count_ops), *rooms]:
+        plain = [room for room in rooms if room.is_Symbol]  # other facts may hold powers of these
+        for room in dict.fromkeys([*plain, *sorted(self.positives, key=sp.count_ops), *rooms]):
             if not room.has(sp.oo, -sp.oo):
                 try:
                     self._learn(room)
@@ -261,6 +262,7 @@ class Prover(Arithmetic):
 
     def _arguments(self, poly: PolyElement, used: frozenset[int]) -> Iterator[int | None]:
         names, moving = names_in(poly), [x for x, _, _ in self.region]
+        yield self._of_two_powers(poly, used)
         for name in (name for name in names if self.meanings[name] in moving and name not in used):
             yield from self._on_intervals(poly, name, used)
         roots = [name for name in names if self.relations.get(name, (0,))[0] == 2 and poly.degree(name) == 1]
@@ -282,6 +284,21 @@ class Prover(Arithmetic):
                 if (sign := self.sign_of(a, used)) and self.sign_of(c, used) == sign:
                     gap = self.sum(a.times(c).scaled(4), b.power(2).scaled(-1))
                     yield sign if self.sign_of(gap, used | {name}) == 1 else None
+
+    def _of_two_powers(self, poly: PolyElement, used: frozenset[int]) -> int | None:
+        """The difference of two products of powers with a common exponent has the sign of that of their bases."""
+        named = {name: (base, e) for base, pairs in self.powers.items() if base is not None for e, name in pairs}
+        if sorted(poly.values()) != [-1, 1] or not named.keys() >= set(names_in(poly)):
+            return None
+        (plus, minus), ratio = sorted(poly, key=poly.get, reverse=True), constant(1)
+        common = named[names_in(poly)[0]][1]
+        for name in names_in(poly):
+            base, exponent = named[name]
+            multiple = self._rational(exponent.times(common.power(-1)))
+            if multiple is None or multiple.q != 1:
+                return None
+            ratio = ratio.times(base.power(int(multiple) * (plus[name] - minus[name])))
+        return self.sign_of(common.times(self.sum(ratio, constant(-1))), used)
 
     def _on_intervals(self, poly: PolyElement, name: int, used: frozenset[int]) -> Iterator[int | None]:
         """A polynomial has a sign on an interval if all its Bernstein coefficients do."""

@@ -84,9 +84,11 @@ class Trial:
     def _drawn(self) -> Iterator[Point]:
         """The model's own numbers first, then ever further from them."""
         chance, found = random.Random(0), 0
+        ends = sp.Tuple(*(end for _, *pair in self.region for end in pair))
+        priced = not self.free and ends.has(*self.facts.accruals)  # such ends are known only at the model's numbers
         for _ in range(MOST_DRAWS):
             recipe: dict[sp.Basic, sp.Expr] = {}
-            spread = chance.choice([0.2, 1, 1, 2, 3]) if found > 1 else 0
+            spread = chance.choice([0.2, 1, 1, 2, 3]) if found > 1 and not priced else 0
             for symbol, default in self.facts.values.items():
                 recipe[symbol] = exact(sp.Float(default))
                 if spread and chance.random() < 0.75:
