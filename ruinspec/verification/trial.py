@@ -19,7 +19,7 @@ from ruinspec.errors import UnsupportedError
 from ruinspec.verification.points import NoValue, Point
 from ruinspec.verification.verdict import Check, Counterexample, Status, Verdict
 
-FEW, MANY = 8, 120  # points tried before the algebra, and after it has failed
+FEW, MANY = 32, 120  # points tried before the algebra, and after it has failed
 MOST_DRAWS = 2500
 STEPS = 250_000  # of algebra, for each check
 ORDERS = (sp.Ge, sp.Gt, sp.Le, sp.Lt)
