@@ -1,0 +1,1 @@
+"""Closed forms, found from the structure of an equation."""

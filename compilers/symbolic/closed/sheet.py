@@ -1,0 +1,76 @@
+"""The working of one attempt at a closed form: its text, and the constants that it names."""
+
+from collections.abc import Callable, Sequence
+from itertools import chain, count
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ruinspec.compilers.symbolic.facts import Facts
+
+
+class NoFormula(Exception):
+    """The structure that a method needs is absent. The message, if any, is worth telling the user."""
+
+
+class Named(NamedTuple):
+    definition: sp.Basic  # an expression, or an equation that was solved numerically
+    value: float
+
+
+def equal(left: sp.Basic | int, right: sp.Basic | int) -> sp.Basic:
+    return sp.Eq(left, right, evaluate=False)
+
+
+class Sheet:
+    def __init__(self, facts: Facts) -> None:
+        self.facts = facts
+        self.blocks: list[Any] = []  # paragraphs, as tuples of words and formulas, and displayed formulas
+        self.constants: dict[sp.Symbol, Named] = {}
+        self.names: set[str] = set()
+        self.value: sp.Expr | None = None  # in the named constants; None if parametric or partly numerical
+
+    def fork(self) -> "Sheet":
+        copy = Sheet(self.facts)
+        copy.blocks, copy.constants, copy.names = list(self.blocks), dict(self.constants), set(self.names)
+        return copy
+
+    def say(self, *parts: str | sp.Basic) -> None:
+        self.blocks.append(parts)
+
+    def show(self, left: sp.Basic | int, right: sp.Basic | int) -> None:
+        self.blocks.append(equal(left, right))
+
+    def symbol(self, *wishes: str, **signs: bool) -> sp.Symbol:
+        options = chain(wishes, (f"{wishes[0]}{k}" for k in count(1)))
+        name = next(each for each in options if each not in self.names and each not in self.facts.names)
+        self.names.add(name)
+        return sp.Symbol(name, **(signs or {"real": True}))
+
+    def define(self, name: sp.Symbol | str, definition: sp.Expr) -> sp.Symbol:
+        symbol = self.symbol(name) if isinstance(name, str) else name
+        self.constants[symbol] = Named(definition, self.number(definition))
+        self.show(symbol, definition)
+        return symbol
+
+    def function(self, variables: Sequence[sp.Symbol], *exprs: sp.Basic) -> Callable[..., Any]:
+        known = [symbol for symbol in self.constants if symbol not in variables]
+        compiled = self.facts.function([*variables, *known], *exprs)
+        numbers = [np.float64(self.constants[symbol].value) for symbol in known]
+        return lambda *point: compiled(*point, *numbers)
+
+    def number(self, expr: sp.Expr) -> float:
+        return float(self.function([], expr)()[0])
+
+    def written_out(self, expr: sp.Expr) -> sp.Expr:
+        """Without the constants that have a formula."""
+        for symbol, named in reversed(self.constants.items()):
+            if isinstance(named.definition, sp.Expr):
+                expr = expr.xreplace({symbol: named.definition})
+        return expr
+
+    def sign(self, expr: sp.Expr) -> int:
+        """Recorded as a condition on the parameters, unless it rests on a numerical constant."""
+        full = self.written_out(expr)
+        return self.facts.sign(full) if self.facts.is_constant(full) else int(np.sign(self.number(expr)))
