@@ -57,6 +57,7 @@ class Notation:
         self.facts = facts
         self.constants: list[Constant] = []
         self.bare: list[sp.Expr] = []
+        self.closed_form: sp.Expr | None = None
         self._exponentials: dict[sp.Expr, sp.Expr] = {}
 
     def constant(self, definition: sp.Expr, *wishes: str) -> sp.Symbol:

@@ -14,7 +14,7 @@ from ruinspec.derivation.argument import Constant, Notation, Step
 from ruinspec.derivation.dual_form import DualForm
 from ruinspec.derivation.form import Form
 from ruinspec.derivation.spelling import spelled
-from ruinspec.derivation.steps import conditions, dual, equation, functions, limits, scaling, statement
+from ruinspec.derivation.steps import conditions, dual, equation, functions, limits, scaling, solution, statement
 from ruinspec.spec.base import Spec, checked_spec
 
 # The argument in order. The conditions come last, since any other step may add to them.
@@ -25,6 +25,7 @@ STEP_BUILDERS = (
     limits.steps,
     scaling.steps,
     dual.steps,
+    solution.steps,
     conditions.steps,
 )
 
@@ -34,7 +35,6 @@ class Derivation:
 
     def __init__(self, reduction: Reduction) -> None:
         self._reduction, self._facts = reduction, reduction.facts
-        self.closed_form: sp.Expr | None = None
 
     @cached_property
     def hjb(self) -> sp.Expr:
@@ -67,6 +67,11 @@ class Derivation:
         """The level from which the best possible value is certain."""
         edge = self._reduction.safety.edge
         return None if edge is None else spelled(edge.level, self._facts)
+
+    @property
+    def closed_form(self) -> sp.Expr | None:
+        """The value between the exits and the safe level, in the model's own symbols, if it has a formula."""
+        return self._argument[2]
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -111,10 +116,10 @@ class Derivation:
         return [*self._nested, *filter(None, [self.primal, self.reduced])]
 
     @cached_property
-    def _argument(self) -> tuple[tuple[Step, ...], tuple[Constant, ...]]:
+    def _argument(self) -> tuple[tuple[Step, ...], tuple[Constant, ...], sp.Expr | None]:
         notation = Notation(self._facts)
         steps = tuple(step for build in STEP_BUILDERS for step in build(self, notation))
-        return steps, tuple(notation.constants)
+        return steps, tuple(notation.constants), notation.closed_form
 
 
 def derive(model: Spec) -> Derivation:

@@ -70,7 +70,7 @@ class Equation:
 class Line(Equation):
     """A stationary equation in one state. A point of a candidate is the state, the value and its two derivatives."""
 
-    dual_names: tuple[str, str]  # of the dual variable and the dual function
+    dual_names: tuple[str, ...]  # the dual variable, the dual function, and the slopes at the two ends of an arc
 
     def __init__(self, elimination: Elimination, facts: Facts, unknown: sp.Expr, chart: Chart) -> None:
         super().__init__(elimination, facts, unknown, chart)

@@ -35,7 +35,12 @@ def linear_solution(line: Line, sheet: Sheet) -> Sheet:
                 continue
             raise
         start = sheet.fork()
-        start.say("Where no action is taken," if line.problem.inequalities else "Here", " the equation", *line.label(case), " is")
+        start.say(
+            "Where no action is taken," if line.problem.inequalities else "Here",
+            " the equation",
+            *line.label(case),
+            " is",
+        )
         start.show(0, line.applied(case.equation))
         roots = general.named_roots(start)
         layouts = product(*(list(_edges(line, general, side, start)) for side in (0, 1)))

@@ -85,7 +85,9 @@ def exponents(characteristic: sp.Expr, facts: Facts) -> list[sp.Expr]:
     if (polynomial := numerator.as_poly(EXPONENT)) is None:
         return []
     if polynomial.degree() > 2:
-        polynomial = sp.cancel(sp.Add(*(m * part for m, (part, _) in hidden.items()))).as_numer_denom()[0].as_poly(EXPONENT)
+        polynomial = (
+            sp.cancel(sp.Add(*(m * part for m, (part, _) in hidden.items()))).as_numer_denom()[0].as_poly(EXPONENT)
+        )
     terms = [each.xreplace({mark: size for mark, (_, size) in hidden.items()}) for each in polynomial.all_coeffs()]
     while terms and not facts.sign(terms[0]):
         terms.pop(0)
@@ -100,8 +102,9 @@ def exponents(characteristic: sp.Expr, facts: Facts) -> list[sp.Expr]:
         if is_zero(a * plain**2 + b * plain + c):
             roots = [sp.S(plain), tidy(c / (a * plain) if plain else -b / a)]
             return roots[:: facts.sign(roots[0] - roots[1]) or 1]
-    facts.positive(b**2 - 4 * a * c)
-    return [(-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1)]
+    square = min(b, -b, key=lambda e: str(e).count("-")) ** 2 - sp.Mul(4, a, c)
+    facts.positive(square)
+    return [(-b + sign * sp.sqrt(square)) / sp.factor_terms(2 * a) for sign in (1, -1)]
 
 
 @attrs.frozen
@@ -117,7 +120,7 @@ class General:
     def named_roots(self, sheet: Sheet) -> list[sp.Expr]:
         p = sheet.fork().symbol("B", "p")
         kind = "has constant coefficients" if self.family.origin is None else "is of Euler's type"
-        sheet.say(f"It is linear and {kind}, so ", self.family.mode(p), " solves its homogeneous part if")
+        sheet.say(f"This linear equation {kind}, so ", self.family.mode(p), " solves its homogeneous part if")
         sheet.show(0, self.characteristic.xreplace({EXPONENT: p}))
         sheet.say("The roots are" if self.roots[1:] else "The root is")
         return [sheet.define(sheet.symbol(f"B{k}", "B"), root) for k, root in enumerate(self.roots, 1)]

@@ -61,7 +61,7 @@ class DualArc:
         line, sheet, n = self.line, self.sheet, self.n
         if not line.holds(self.point(start, step * np.linspace(0, 1, 200)[1:-1])):
             raise NoFormula
-        slopes = [sheet.symbol(f"{n}{mark}", positive=True) for mark in "b0"]
+        slopes = [sp.Symbol(name, positive=True) for name in line.dual_names[2:]]
         weights = [sheet.symbol(f"D{k}", "D") for k in (1, 2)]
         # Plain powers with a large exponent would leave the range of floats.
         plain = max(abs(p * np.log(start[2])) for p in self.powers) < 200

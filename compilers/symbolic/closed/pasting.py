@@ -109,7 +109,7 @@ def _explained(line: Line, tail: Tail, pieces: list[Piece], sheet: Sheet) -> She
     size = sheet.symbol("beta")
     sheet.constants[size] = Named(equal(unknown.xreplace({x: end.at}), end.value), scale * sheet.number(end.value))
     sheet.say("So next to ", equal(x, line.ends[1 - tail.side].at), ",")
-    sheet.show(unknown, size * tail.family.mode(exponent, end.at))
+    sheet.show(unknown, size * tail.mode(line, exponent))
     for piece, following in zip(pieces, pieces[1:], strict=False):
         level = sheet.symbol(f"{x}_l", f"{x}_b", *(f"{x}_{k}" for k in range(3, MOST_PIECES + 1)))
         switch = equal(0, line.applied(piece.room))
@@ -133,7 +133,7 @@ def _explained(line: Line, tail: Tail, pieces: list[Piece], sheet: Sheet) -> She
 
 def _exact_levels(line: Line, tail: Tail, exponent: sp.Symbol, room: sp.Expr) -> list[sp.Expr]:
     y = sp.Dummy(positive=True)
-    there = tail.family.jets(line.orders, exponent, sp.S.One, y)
+    there = tail.family.jets(line.orders, tail.way * exponent, sp.S.One, y)
     groups = grouped(room.xreplace(there), [y])
     if len(groups) != 2:
         return []

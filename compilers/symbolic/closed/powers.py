@@ -18,20 +18,23 @@ class Tail:
     case: SmoothCase
     family: Family
     characteristic: sp.Expr
-    exponent: sp.Expr
+    exponent: sp.Expr  # positive; `way` is its sign in the mode
+    way: int
     limit: sp.Expr
     side: int  # of the exit
 
     def value(self, line: Line, exponent: sp.Expr) -> sp.Expr:
-        end = line.ends[self.side]
-        return self.limit + (end.value - self.limit) * self.family.mode(exponent, end.at)
+        return self.limit + (line.ends[self.side].value - self.limit) * self.mode(line, exponent)
+
+    def mode(self, line: Line, exponent: sp.Expr) -> sp.Expr:
+        return self.family.mode(self.way * exponent, line.ends[self.side].at)
 
     def explain(self, line: Line, sheet: Sheet, name: sp.Symbol) -> None:
-        mode = self.family.mode(name, line.ends[self.side].at)
+        mode = self.mode(line, name)
         label = line.label(self.case)
         opening = ["In the case", *label, ", a"] if label else ["A"]
         sheet.say(*opening, " multiple of ", mode, *[", added to ", self.limit, ","] * (self.limit != 0), " fits if")
-        sheet.show(0, self.characteristic.xreplace({EXPONENT: name}))
+        sheet.show(0, self.characteristic.xreplace({EXPONENT: self.way * name}))
         shape = " and has the shape that the optimum needs" * bool(line.elimination.requires or label)
         sheet.say("The root whose solution fades towards ", line.ends[1 - self.side].at, f"{shape} is")
         sheet.define(name, self.exponent)
@@ -58,7 +61,14 @@ def tails(line: Line) -> Iterator[Tail]:
                     # On the branch of an optimum, the second derivative has half a variance for its coefficient.
                     variance = sheet.number(derivative(case.equation, line.orders[2]).xreplace(there))
                     if variance >= 0 and all(sheet.number(each) > 0 for each in (-growth * root, *shape)):
-                        yield Tail(case, family, characteristic, root, limit, side)
+                        yield Tail(
+                            case, family, characteristic, root if growth < 0 else _negated(root), -growth, limit, side
+                        )
+
+
+def _negated(root: sp.Expr) -> sp.Expr:
+    top, bottom = sp.fraction(root)
+    return (-top) / bottom
 
 
 def single_power(line: Line, sheet: Sheet) -> Sheet:
@@ -67,6 +77,8 @@ def single_power(line: Line, sheet: Sheet) -> Sheet:
     if not fitting or any(abs(sheet.number(t.exponent / fitting[0].exponent) - 1) > 1e-9 for t in fitting):
         raise NoFormula
     tail = fitting[0]
+    # Rivals without noise, such as investing nothing, would only clutter the text.
+    found = [each for each in found if each is tail or each.case.equation.has(line.orders[2])]
     names = [sheet.symbol(f"d{k}" if found[1:] else "d", "d") for k in range(1, len(found) + 1)]
     for each, name in zip(found, names, strict=True):
         each.explain(line, sheet, name)
@@ -83,7 +95,7 @@ def _deciding(line: Line, tail: Tail, name: sp.Symbol, sheet: Sheet) -> list[sp.
     """The signs that make a case optimal, recorded: its own conditions, and one that each rival breaks."""
     end = line.ends[tail.side]
     distance = end.at if tail.family.origin is None else tail.family.distance.xreplace({line.x: end.at})
-    there = tail.family.jets(line.orders, name, end.value - tail.limit, distance)
+    there = tail.family.jets(line.orders, tail.way * name, end.value - tail.limit, distance)
     there[line.jets.value] = end.value
     rooms = [room.xreplace(there) for room in (*tail.case.rooms, *rooms_of(line.elimination.requires))]
     for rival in line.cases:

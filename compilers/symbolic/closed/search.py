@@ -23,7 +23,7 @@ MOST_OPERATIONS = 600
 
 
 def find_solution(
-    elimination: Elimination, facts: Facts, unknown: sp.Expr, chart: Chart, dual_names: tuple[str, str]
+    elimination: Elimination, facts: Facts, unknown: sp.Expr, chart: Chart, dual_names: tuple[str, ...]
 ) -> Sheet:
     """Raises `NoFormula` with the reason. A method that fails leaves no conditions behind."""
     problem = elimination.problem

@@ -65,10 +65,17 @@ class Sheet:
 
     def written_out(self, expr: sp.Expr) -> sp.Expr:
         """Without the constants that have a formula."""
-        for symbol, named in reversed(self.constants.items()):
+        formulas: dict[sp.Symbol, sp.Expr] = {}
+        for symbol, named in self.constants.items():
             if isinstance(named.definition, sp.Expr):
-                expr = expr.xreplace({symbol: named.definition})
-        return expr
+                formulas[symbol] = named.definition.xreplace(formulas)
+        if isinstance(expr, sp.Piecewise):  # sympy would try to decide and reorder the cases
+            arms = [
+                (self.written_out(arm), c if c is sp.true else c.func(*map(self.written_out, c.args), evaluate=False))
+                for arm, c in expr.args
+            ]
+            return sp.Piecewise(*arms, evaluate=False)
+        return expr.xreplace(formulas)
 
     def sign(self, expr: sp.Expr) -> int:
         """Recorded as a condition on the parameters, unless it rests on a numerical constant."""

@@ -97,7 +97,9 @@ def in_time(equation: Equation, sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _discounted(rate: sp.Expr, name: sp.Expr, flow: sp.Expr, final: sp.Expr, equation: Equation, sheet: Sheet) -> sp.Expr:
+def _discounted(
+    rate: sp.Expr, name: sp.Expr, flow: sp.Expr, final: sp.Expr, equation: Equation, sheet: Sheet
+) -> sp.Expr:
     """The solution of y' = rate*y - flow that ends at `final`."""
     facts, t, horizon = equation.facts, equation.problem.time, equation.problem.horizon
     total = sp.S.Zero

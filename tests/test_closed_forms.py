@@ -1,0 +1,202 @@
+"""Closed forms and their constants, against known formulas, the reference tables and the numerical solver."""
+
+import attrs
+import numpy as np
+import pytest
+import sympy as sp
+from problems import (
+    HALF_LINE,
+    MARKET,
+    K,
+    c,
+    delta,
+    dividends,
+    lam,
+    merton,
+    mu,
+    perpetual_put_value,
+    pi,
+    put,
+    r,
+    ruin_exponent,
+    ruin_model,
+    ruin_value,
+    sigma,
+    w,
+    x,
+)
+from tables import TABLES
+
+import ruinspec as rs
+
+
+def evaluated(model, formula, **point):
+    numbers = {s: point[s.name] if s.name in point else model.parameters[s] for s in formula.free_symbols}
+    return float(formula.xreplace({s: sp.Float(value, 30) for s, value in numbers.items()}))
+
+
+def constants(model):
+    return {each.name: each.value for each in rs.derive(model).constants}
+
+
+def tabled(name):
+    for entry in TABLES[name]["sets"]:
+        yield rs.load(name).with_parameters(**TABLES[name]["defaults"] | entry["parameters"]), entry["rows"]
+
+
+def wealth(drift, diffusion=sigma * pi):
+    return [rs.State(w, drift=drift, diffusion=diffusion, domain=HALF_LINE)]
+
+
+def brownian(objective, actions=(), domain=(-sp.oo, sp.oo)):
+    return rs.Model(
+        name="brownian",
+        parameters={mu: 0.1, sigma: 0.8, delta: 0.3},
+        states=[rs.State(x, drift=mu, diffusion=sigma, domain=domain)],
+        actions=actions,
+        objective=objective,
+    )
+
+
+def test_ruin_without_investment():
+    assert rs.derive(rs.load("self_annuitization")).closed_form == (1 - r * w / c) ** (lam / r)
+
+
+def test_the_formula_is_symbolic_in_the_parameters():
+    formula, other = rs.derive(ruin_model()).closed_form, {"r": 0.03, "mu": 0.1, "sigma": 0.3, "lam": 0.02, "c": 2}
+    assert formula.base == 1 - r * w / c
+    assert evaluated(ruin_model(), formula, w=9, **other) == pytest.approx(ruin_value(9, **other), rel=1e-12)
+    assert constants(ruin_model())["d"] == pytest.approx(ruin_exponent(), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "name", ["proportional_consumption", "annuitization_constant_rate", "annuitant_consumption_constant_rate"]
+)
+def test_tabled_values(name):
+    for model, rows in tabled(name):
+        if values := [row for row in rows if row[0] == "value"]:
+            formula = rs.derive(model).closed_form
+            for _, point, _, reference, accuracy in values:
+                if name != "proportional_consumption" or point["w"] >= evaluated(model, model.objective.level):
+                    assert evaluated(model, formula, **point) == pytest.approx(reference, rel=1e-8, abs=accuracy)
+
+
+@pytest.mark.parametrize("name", ["no_borrowing", "borrowing_rate", "annuity_constant_hazard"])
+def test_tabled_constants(name):
+    wanted, compared = {f"other:{each}" for each in ("w_l", "w_b", "beta", "D1", "D2", "n0", "nb")}, 0
+    for model, rows in tabled(name):
+        if rows := [row for row in rows if row[0] in wanted]:
+            found = constants(model)
+            for quantity, _, _, reference, accuracy in rows:
+                label = quantity.removeprefix("other:")
+                # Without a spread between the two rates, the two levels are one.
+                number = found.get(label, found.get("w_l"))
+                assert number == pytest.approx(reference, rel=1e-7, abs=accuracy), (label, model.parameters)
+                compared += 1
+    assert compared
+
+
+@pytest.mark.parametrize("name", ["borrowing_rate", "annuity_constant_hazard"])
+def test_numerical_constants_solve_their_system(name):
+    derivation = rs.derive(model := rs.load(name))
+    numbers = dict(model.parameters) | {each.symbol: each.value for each in derivation.constants}
+    system = [each.definition for each in derivation.constants if each.name in ("D1", "D2", "n0", "nb")]
+    assert derivation.closed_form is None
+    assert len(set(system)) == 4
+    for equation in system:
+        assert abs((equation.lhs - equation.rhs).xreplace(numbers)) < 1e-11
+
+
+def test_three_exponents_and_the_condition_that_chooses():
+    model = rs.load("proportional_consumption")
+    found = constants(model)
+    assert [found[f"d{k}"] for k in (1, 2, 3)] == pytest.approx([1.7583057, 4.4075365, 1.1861407])
+    other = {"sigma": 0.1, "p": 0.08}
+    changed = model.with_parameters(**other)
+    assert evaluated(changed, rs.derive(changed).closed_form, w=2) == pytest.approx(2**-1.274917, rel=1e-6)
+    relations = [each for each in rs.derive(model).conditions if each.free_symbols <= set(model.parameters)]
+    assert all(each.xreplace(model.parameters) for each in relations)
+    assert not all(each.xreplace(changed.parameters) for each in relations)
+
+
+def test_perpetual_put():
+    formula = rs.derive(put()).closed_form
+    for price in (20, 45):
+        assert evaluated(put(), formula, x=price, sigma=0.3) == pytest.approx(perpetual_put_value(price, sigma=0.3)[0])
+
+
+fee, income, nu, theta = sp.symbols("fee income nu theta", positive=True)
+V = sp.Function("V")(w)
+BASE = r * w + (mu - r) * pi - c
+VARIANTS = {
+    "fee": ruin_model(parameters=MARKET | {fee: 0.005}, states=wealth(BASE - fee * w)),
+    "income": ruin_model(parameters=MARKET | {income: 0.3}, states=wealth(BASE + income)),
+    "level": ruin_model(objective=rs.LifetimeRuin(w, hazard=lam, level=2)),
+    "assets": ruin_model(
+        parameters=MARKET | {nu: 0.03, theta: 0.3},
+        states=wealth(BASE + nu * x, {"B": sigma * pi, "Z": theta * x}),
+        controls=[rs.Control(pi), rs.Control(x)],
+        correlations={("B", "Z"): 0.3},
+    ),
+    "direct": rs.HJB(
+        name="direct",
+        parameters=MARKET,
+        unknown=V,
+        expression=(r * w - c) * V.diff(w) - ((mu - r) / sigma) ** 2 / 2 * V.diff(w) ** 2 / V.diff(w, 2) - lam * V,
+        sense="min",
+        domain={w: (0, c / r)},
+        exits=[rs.Exit(w, 0, 1), rs.Exit(w, c / r, 0)],
+    ),
+    "exponential": ruin_model(states=wealth(mu * pi - r, sigma * pi)),
+    **{f"merton {g} {h}": merton(h).with_parameters(gamma=g) for g in (0.7, 1, 3) for h in (False, True)},
+    "dividends": dividends(),
+    "invest": attrs.evolve(
+        put(),
+        states=[rs.State(x, drift=r * x / 3, diffusion=sigma * x, domain=HALF_LINE)],
+        actions=[rs.Stop("invest", x - K)],
+    ),
+    "put with a floor": attrs.evolve(put(), actions=[rs.Stop("exercise", sp.Max(K - x, 0))]),
+    "two exits": brownian(
+        rs.Minimize(running=x**2, discount=delta, exits=[rs.Exit(x, 0, 1), rs.Exit(x, 8, 2)]), domain=(0, 8)
+    ),
+    "exit time": brownian(rs.Minimize(running=1, exits=[rs.Exit(x, 0, 0), rs.Exit(x, 8, 0)]), domain=(0, 8)),
+    "no exit": brownian(rs.Minimize(running=x**2, discount=delta)),
+}
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_variants_agree_with_the_solver(name):
+    model = VARIANTS[name]
+    formula, solution = rs.derive(model).closed_form, rs.solve(model)
+    state = "w" if formula.has(w) else "x"
+    for level in (2.5, 7):
+        point = {state: level * (8 if name.startswith("put") else 1)} | ({"t": 3} if model.time is not None else {})
+        assert evaluated(model, formula, **point) == pytest.approx(solution.value(**point), rel=2e-6, abs=2e-6)
+
+
+def test_two_frontiers_are_found_numerically():
+    actions = [rs.Singular("up", moves={x: 1}, reward=1), rs.Singular("down", moves={x: -1}, reward=2)]
+    model = brownian(rs.Minimize(running=x**2, discount=delta), actions)
+    found, solution = constants(model), rs.solve(model)
+    assert rs.derive(model).closed_form is None
+    expected = [float(solution.boundary("up")), float(solution.boundary("down"))]
+    np.testing.assert_allclose([found["x_a"], found["x_b"]], expected, atol=1e-3)
+
+
+def test_a_kink_in_consumption_is_a_junction():
+    model = rs.load("piecewise_consumption").with_parameters(w_l=30)
+    (size, exponent), found = ("beta", "d"), constants(model)
+    tail = found[size] * ((200 - 50) / (200 - 1)) ** found[exponent]
+    assert tail == pytest.approx(rs.solve(model).value(w=50), abs=2e-6)
+
+
+def test_an_infinite_value_has_no_formula():
+    growing = attrs.evolve(put(), actions=[], objective=rs.Maximize(running=x**2, discount=r))
+    for model in (growing, merton().with_parameters(gamma=0.1)):
+        assert rs.derive(model).closed_form is None
+
+
+def test_the_printout_says_why_there_is_none():
+    derivation = rs.derive(rs.load("annuity_gompertz"))
+    assert derivation.closed_form is None
+    assert "No closed form was found: a partial differential equation is left" in str(derivation)
