@@ -14,6 +14,7 @@ from problems import (
     lam,
     merton,
     mu,
+    numbers_of,
     perpetual_put_value,
     pi,
     put,
@@ -87,11 +88,12 @@ def test_tabled_constants(name):
     for model, rows in tabled(name):
         if rows := [row for row in rows if row[0] in wanted]:
             found = constants(model)
+            if numbers_of(model).get("b") == numbers_of(model)["r"]:  # no spread, so no junction
+                assert found["d"] == pytest.approx(ruin_exponent())
+                continue
             for quantity, _, _, reference, accuracy in rows:
                 label = quantity.removeprefix("other:")
-                # Without a spread between the two rates, the two levels are one.
-                number = found.get(label, found.get("w_l"))
-                assert number == pytest.approx(reference, rel=1e-7, abs=accuracy), (label, model.parameters)
+                assert found[label] == pytest.approx(reference, rel=1e-7, abs=accuracy), (label, model.parameters)
                 compared += 1
     assert compared
 

@@ -1,6 +1,6 @@
 """Linear equations between exits, unreached ends and the frontiers of actions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice, product
 from typing import Any
 
@@ -171,13 +171,16 @@ class _Layout:
             beyond = -rest / own if slope == 0 else self.value.xreplace({x: edge.at}) - rest / slope * (x - edge.at)
             smooth = -_row(edge.condition, line.orders)[-1] / own if slope == 0 else beyond
             points = samples(*sorted([span[side], line.span[side]]))
-            if not np.allclose(*sheet.function([x], beyond, smooth)(points), rtol=1e-12):
+            declared, pasted = sheet.function([x], beyond, smooth)(points)
+            if not np.allclose(declared, pasted, rtol=1e-12):
                 return False
             if not line.holds(line.curve(smooth, sheet)(points), acting=True):
                 return False
-            if (paid := line.ends[side].value) is not None:
-                if not np.isclose(sheet.number(smooth.xreplace({x: line.ends[side].at})), sheet.number(paid)):
-                    return False
+            end = line.ends[side]
+            if end.value is not None and not np.isclose(
+                sheet.number(smooth.xreplace({x: end.at})), sheet.number(end.value)
+            ):
+                return False
             arms.append((smooth, (sp.Le, sp.Ge)[side](x, edge.at, evaluate=False)))
         sheet.value = sp.Piecewise(*arms, (self.value, True), evaluate=False) if arms else self.value
         return True
@@ -207,9 +210,12 @@ def _exact_roots(expr: sp.Expr, level: sp.Symbol) -> list[sp.Expr]:
     return [root for root in solutions(ratio - tidy(-second / first), level) or () if not undefined(root)]
 
 
-def _pairs(residuals: Any, grid: Any) -> Iterator[Any]:
+def _pairs(residuals: Callable[..., Any], grid: Any) -> Iterator[Any]:
     """Pairs of levels at which both residuals vanish, from the cells of a grid where both change sign."""
     from scipy.optimize import root
+
+    def both(pair: Any) -> Any:
+        return residuals(*pair)
 
     grid = grid[::2]
     lower, upper = np.meshgrid(grid, grid, indexing="ij")
@@ -220,7 +226,7 @@ def _pairs(residuals: Any, grid: Any) -> Iterator[Any]:
     cells = np.argwhere(changes)
     for cell in cells[:: 1 + len(cells) // 20]:
         start = (grid[cell] + grid[cell + 1]) / 2
-        found = root(lambda pair: residuals(*pair), start, tol=1e-14)
+        found = root(both, start, tol=1e-14)
         small = np.abs(found.fun) <= 1e-9 * np.abs(residuals(*grid[cell])).max()
         if small.all() and grid[0] < found.x[0] < found.x[1] < grid[-1]:
             yield found.x

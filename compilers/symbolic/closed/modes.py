@@ -103,7 +103,9 @@ def exponents(characteristic: sp.Expr, facts: Facts) -> list[sp.Expr]:
             roots = [sp.S(plain), tidy(c / (a * plain) if plain else -b / a)]
             return roots[:: facts.sign(roots[0] - roots[1]) or 1]
     square = min(b, -b, key=lambda e: str(e).count("-")) ** 2 - sp.Mul(4, a, c)
-    facts.positive(square)
+    # A parabola that is not positive somewhere has real roots, and then nothing need be assumed.
+    if not any(sp.factor(each).is_nonpositive for each in (c, a + b + c)):
+        facts.positive(square)
     return [(-b + sign * sp.sqrt(square)) / sp.factor_terms(2 * a) for sign in (1, -1)]
 
 

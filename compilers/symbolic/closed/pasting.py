@@ -1,6 +1,7 @@
 """Solutions in pieces: a power at the far end, continued towards the exit through each case that becomes optimal."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -91,9 +92,11 @@ def _integrated(line: Line, case: SmoothCase, start: Any, goal: float) -> Callab
         raise NoFormula
     reached = sorted([path.t[0], path.t[-1]])
 
+    dense: Any = path.sol
+
     def curve(x: Any) -> Any:
         near = np.clip(x, *reached)
-        value, slope = np.where(np.abs(x - near) <= 2 * abs(last - goal), path.sol(near), np.nan)
+        value, slope = np.where(np.abs(x - near) <= 2 * abs(last - goal), dense(near), np.nan)
         return x, value + slope * (x - near), slope, bend(near, value, slope)[0]
 
     return curve
@@ -110,7 +113,7 @@ def _explained(line: Line, tail: Tail, pieces: list[Piece], sheet: Sheet) -> She
     sheet.constants[size] = Named(equal(unknown.xreplace({x: end.at}), end.value), scale * sheet.number(end.value))
     sheet.say("So next to ", equal(x, line.ends[1 - tail.side].at), ",")
     sheet.show(unknown, size * tail.mode(line, exponent))
-    for piece, following in zip(pieces, pieces[1:], strict=False):
+    for piece, following in pairwise(pieces):
         level = sheet.symbol(f"{x}_l", f"{x}_b", *(f"{x}_{k}" for k in range(3, MOST_PIECES + 1)))
         switch = equal(0, line.applied(piece.room))
         sheet.say("This lasts until ", switch, ", at")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from ruinspec.compilers.symbolic.algebra import linear_parts, tidy
 from ruinspec.compilers.symbolic.facts import Facts
 
 
@@ -80,4 +81,19 @@ class Sheet:
     def sign(self, expr: sp.Expr) -> int:
         """Recorded as a condition on the parameters, unless it rests on a numerical constant."""
         full = self.written_out(expr)
-        return self.facts.sign(full) if self.facts.is_constant(full) else int(np.sign(self.number(expr)))
+        if self.facts.is_constant(full):
+            self.facts.sign(_deciding_part(full))
+        return int(np.sign(self.number(expr)))
+
+
+def _deciding_part(expr: sp.Expr) -> sp.Expr:
+    """Of a sum of a square root and a rest, the factor of whichever is always the larger, if one is."""
+    roots = [each for each in expr.atoms(sp.Pow) if each.exp == sp.S.Half]
+    if len(roots) != 1 or sp.count_ops(expr) > 120:
+        return expr
+    mark = sp.Dummy()
+    if (parts := linear_parts(expr.xreplace({roots[0]: mark}), [mark])) is None:
+        return expr
+    (factor,), rest = parts
+    excess = sp.factor(sp.expand(factor**2 * roots[0].base - rest**2))
+    return tidy(factor) if excess.is_nonnegative else tidy(rest) if excess.is_negative else expr

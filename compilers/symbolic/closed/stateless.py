@@ -108,11 +108,12 @@ def _discounted(
         # An accrual e at the same rate has (e*log(e))' = rate*e*log(e) - flow*log(e) + e'.
         accrual, mark = facts.accruals.get(call.func), sp.Dummy()
         marked = flow.xreplace({sp.log(call): mark})
-        if accrual is not None and is_zero(accrual.rate - rate) and facts.is_constant(accrual.flow):
-            if facts.is_constant(share := tidy(marked.diff(mark) / accrual.flow)):
-                total += share * call * sp.log(call)
-                final -= share * accrual.final * sp.log(accrual.final) if accrual.final != 0 else 0
-                flow = marked.xreplace({mark: 0}) + share * (rate * call - accrual.flow)
+        if accrual is None or accrual.flow == 0 or not is_zero(accrual.rate - rate):
+            continue
+        if facts.is_constant(share := tidy(marked.diff(mark) / accrual.flow)):
+            total += share * call * sp.log(call)
+            final -= share * accrual.final * sp.log(accrual.final) if accrual.final != 0 else 0
+            flow = marked.xreplace({mark: 0}) + share * (rate * call - accrual.flow)
     left = sp.Dummy(positive=True)  # the time to the horizon
     flow = sp.expand(without_accruals(flow, sheet).xreplace({t: horizon - left}))
     fading, steady = final, sp.S.Zero
