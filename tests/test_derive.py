@@ -40,7 +40,7 @@ def test_unconstrained_ruin():
     assert [(b.place.rhs, b.condition.rhs) for b in form.boundaries] == [(0, 1), (c / r, 0)]
     assert set(derivation.conditions) == {mu > r, V.diff(w, 2) > 0}
     assert derivation.reduced is None
-    (constant,) = derivation.constants
+    constant, _ = derivation.constants
     assert (constant.definition, constant.value) == (SHARPE, pytest.approx(0.02))
 
 

@@ -16,6 +16,7 @@ from ruinspec.compilers.symbolic.closed.powers import Tail, tails
 from ruinspec.compilers.symbolic.closed.sheet import Named, NoFormula, Sheet, equal
 
 MOST_PIECES = 6
+TIED = 8  # samples just past a junction, where two cases may tie to rounding
 MOST_EVALUATIONS = 20_000  # of one piece's equation
 SHORT_OF_EXIT = 1e-8  # where integration stops, as a share of its range, since the noise may vanish at the exit
 
@@ -49,8 +50,7 @@ def _march(line: Line, tail: Tail, sheet: Sheet) -> list[Piece]:
     grid = grid[np.abs(curve(grid)[1]) > 1e-90]
     while len(pieces) < MOST_PIECES:
         others = np.flatnonzero(line.best(*curve(grid)) != line.cases.index(case))
-        # Just past a junction two cases tie to rounding.
-        others = others[others > 8 * bool(pieces)]
+        others = others[others > TIED * bool(pieces)]
         if not len(others):
             if not pieces or not line.holds(curve(grid)):
                 break
@@ -68,8 +68,11 @@ def _march(line: Line, tail: Tail, sheet: Sheet) -> list[Piece]:
         if not line.holds(curve(np.linspace(grid[0], stop, 200)[:-1])):
             break
         pieces.append(Piece(case, curve, stop, room))
-        case, curve = following, _integrated(line, following, curve(np.float64(stop)), goal)
-        grid = samples(*sorted([stop, goal]))[::order]
+        grid, start = samples(*sorted([stop, goal]))[::order], curve(np.float64(stop))
+        case, curve = following, _integrated(line, following, start, goal)
+        # At a kink of the equation, the old curve may point to a case that is not the best on the new one.
+        if (better := line.cases[int(line.best(*curve(grid))[TIED + 1])]) != case:
+            case, curve = better, _integrated(line, better, start, goal)
     raise NoFormula
 
 

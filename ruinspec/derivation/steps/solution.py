@@ -11,6 +11,7 @@ from ruinspec.compilers.symbolic.closed.sheet import NoFormula, Sheet
 from ruinspec.compilers.symbolic.closed.stateless import without_accruals
 from ruinspec.derivation.argument import Block, Constant, Notation, Step
 from ruinspec.derivation.spelling import equality, rewritten, spelled
+from ruinspec.errors import RuinspecError
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation
@@ -71,4 +72,14 @@ def _conclusion(derivation: "Derivation", sheet: Sheet, notation: Notation) -> I
 
 
 def _verified(derivation: "Derivation", value: sp.Expr) -> str:
-    return CHECKED
+    from ruinspec.verification.claims import verify  # it derives forms in its turn
+
+    try:
+        verdict = verify(derivation.primal, value=value)
+    except RuinspecError as refusal:
+        raise NoFormula(f"a formula was found, but it could not be verified ({refusal})") from None
+    if (example := verdict.counterexample) is not None:
+        raise NoFormula(f"a formula fits the model's numbers, but it fails {example.check} with {example}")
+    if verdict:
+        return "This is proved by exact algebra, under the conditions below."
+    return "This is plausible: it passed every check at many admissible points, but not all of them were proved."
