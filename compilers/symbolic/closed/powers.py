@@ -79,7 +79,7 @@ def single_power(line: Line, sheet: Sheet) -> Sheet:
     tail = fitting[0]
     # Rivals without noise, such as investing nothing, would only clutter the text.
     found = [each for each in found if each is tail or each.case.equation.has(line.orders[2])]
-    names = [sheet.symbol(f"d{k}" if found[1:] else "d", "d") for k in range(1, len(found) + 1)]
+    names = [sheet.symbol(f"d{k}" if found[1:] else "d", "d", positive=True) for k in range(1, len(found) + 1)]
     for each, name in zip(found, names, strict=True):
         each.explain(line, sheet, name)
     name = names[found.index(tail)]

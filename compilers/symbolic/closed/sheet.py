@@ -82,18 +82,22 @@ class Sheet:
         """Recorded as a condition on the parameters, unless it rests on a numerical constant."""
         full = self.written_out(expr)
         if self.facts.is_constant(full):
-            self.facts.sign(_deciding_part(full))
+            for part in _deciding_parts(full, self.facts):
+                self.facts.sign(part)
         return int(np.sign(self.number(expr)))
 
 
-def _deciding_part(expr: sp.Expr) -> sp.Expr:
-    """Of a sum of a square root and a rest, the factor of whichever is always the larger, if one is."""
+def _deciding_parts(expr: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    """Expressions whose signs fix that of a square root plus a rest: the larger of the two, and why it is larger."""
     roots = [each for each in expr.atoms(sp.Pow) if each.exp == sp.S.Half]
     if len(roots) != 1 or sp.count_ops(expr) > 120:
-        return expr
+        return [expr]
     mark = sp.Dummy()
     if (parts := linear_parts(expr.xreplace({roots[0]: mark}), [mark])) is None:
-        return expr
+        return [expr]
     (factor,), rest = parts
-    excess = sp.factor(sp.expand(factor**2 * roots[0].base - rest**2))
-    return tidy(factor) if excess.is_nonnegative else tidy(rest) if excess.is_negative else expr
+    excess = sp.factor(sp.together(factor**2 * roots[0].base - rest**2))
+    if excess.is_nonnegative:
+        return [tidy(factor)]
+    bases = [each.as_base_exp() for each in sp.Mul.make_args(excess)]
+    return [tidy(factor if facts.number(excess) > 0 else rest), *(base for base, power in bases if power.is_odd)]
