@@ -76,7 +76,9 @@ def single_power(line: Line, sheet: Sheet) -> Sheet:
     fitting = [tail for tail in found if line.holds(line.curve(tail.value(line, tail.exponent), sheet)(points))]
     if not fitting or any(abs(sheet.number(t.exponent / fitting[0].exponent) - 1) > 1e-9 for t in fitting):
         raise NoFormula
-    tail = fitting[0]
+    # Two cases may share an equation at these numbers, and only the admissible one holds for others.
+    winners = line.best(*line.curve(fitting[0].value(line, fitting[0].exponent), sheet)(points))
+    tail = max(fitting, key=lambda each: int((winners == line.cases.index(each.case)).sum()))
     # Rivals without noise, such as investing nothing, would only clutter the text.
     found = [each for each in found if each is tail or each.case.equation.has(line.orders[2])]
     names = [sheet.symbol(f"d{k}" if found[1:] else "d", "d", positive=True) for k in range(1, len(found) + 1)]
