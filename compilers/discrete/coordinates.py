@@ -3,10 +3,11 @@
 import attrs
 import sympy as sp
 
-from ruinspec.compilers.problem import Axis, Chart, Jets, Problem
-from ruinspec.compilers.symbolic.algebra import tidy
+from ruinspec.compilers.problem import Axis, Chart, End, Jets, Problem
+from ruinspec.compilers.symbolic.algebra import solutions, tidy
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.compilers.symbolic.variables import changed
+from ruinspec.errors import UnsupportedError
 
 
 def without_idle_time(problem: Problem) -> Problem:
@@ -22,9 +23,36 @@ def without_idle_time(problem: Problem) -> Problem:
     )
 
 
+def _before_collapse(problem: Problem, axis: Axis, facts: Facts) -> Problem:
+    """Where a state's ends meet, nothing is left to solve: the other state's range stops short of that."""
+    room = axis.ends[1].at - axis.ends[0].at
+    other = next((each for each in problem.axes if room.has(each.symbol)), None)
+    if other is None or room.has(sp.oo, -sp.oo):
+        return problem
+    if any(end.at.has(*problem.states) for end in other.ends):
+        raise UnsupportedError(f"The ends of {axis.symbol} and {other.symbol} depend on each other. Fix one state's.")
+    roots = solutions(room, other.symbol)
+    for root in (tidy(root) for root in roots or ()):
+        rooms = [
+            sp.oo if end.at.is_infinite else way * (root - end.at) for way, end in zip((1, -1), other.ends, strict=True)
+        ]
+        if facts.is_constant(root) and all(map(facts.nonnegative, rooms)):
+            side = int(not facts.nonnegative(facts.at(room.diff(other.symbol), {other.symbol: root}), problem.region))
+            other = other.with_end(side, End(root, "open", reason=f"the range of {axis.symbol} closes there"))
+    problem = problem.with_axis(other)
+    if not facts.nonnegative(room, problem.region):
+        raise UnsupportedError(
+            f"The ends of {axis.symbol}, {axis.ends[0].at} and {axis.ends[1].at}, cross as {other.symbol} varies. "
+            f"Narrow the domain of {other.symbol}."
+        )
+    return problem
+
+
 def held_still(problem: Problem, facts: Facts) -> tuple[Problem, Chart]:
     """Measure each state from its moving ends, and the value from its safe one, so that small chances stay exact."""
     axes, coordinates, back = [], {}, {}
+    for axis in problem.axes:
+        problem = _before_collapse(problem, axis, facts)
     for axis in problem.axes:
         lower, upper = (end.at for end in axis.ends)
         if facts.is_constant(sp.Tuple(lower, upper)):

@@ -14,7 +14,7 @@ from ruinspec.compilers.symbolic.optimizers import ControlGroup, control_groups
 from ruinspec.compilers.symbolic.pipeline import Reduction
 from ruinspec.errors import UnsupportedError
 
-MOST_STATES = 1  # after reduction
+MOST_STATES = 2  # after reduction
 Terms = tuple[sp.Expr, ...]  # the factors of the derivatives, then discount and running
 
 
@@ -31,6 +31,13 @@ class Plan:
     @property
     def jets(self) -> list[sp.Symbol]:
         return ordered_jets(self.problem)
+
+    @property
+    def splits(self) -> bool:
+        """Whether the equation is linear and evolves in two states, so that alternating directions apply."""
+        problem = self.problem
+        choices = problem.controls or problem.inequalities or self.branch is not None
+        return len(problem.axes) == 2 and problem.time is not None and not choices
 
     @property
     def steered(self) -> list[bool]:

@@ -36,7 +36,7 @@ def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Sym
     with out.block(f"{name} = Equation(", ")"):
         out.line(f"sense={problem.sense},")
         out.line(f"local={local},")
-        out.line("solver=Banded,")
+        out.line(f"solver={'Sparse' if len(problem.axes) == 2 else 'Banded'},")
         with out.block("axes=[", "],"):
             for axis, steered in zip(problem.axes, plan.steered, strict=True):
                 with out.block("Axis(", "),"):
@@ -52,7 +52,9 @@ def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Sym
         if relative:
             out.line("relative=True,")
         if problem.time is not None:
-            out.line("march=March,")
+            out.line(f"march={'Splitting' if plan.splits else 'March'},")
+            if plan.splits and not sp.Tuple(*problem.expressions()).has(problem.time):
+                out.line("steady=True,")
             _write_kinks(out, "time_", plan, problem.time, (sp.S.Zero, problem.horizon))
         if problem.terminal is not None:
             out.line(f"horizon={out.code(problem.horizon)},")

@@ -14,7 +14,7 @@ from ruinspec.compilers.symbolic.facts import CLOCK, Facts
 from ruinspec.compilers.symbolic.legendre import last_with_a_state
 from ruinspec.compilers.symbolic.pipeline import Reduction
 
-KERNELS = ("functions", "accumulation", "banded", "marching", "nested", "standalone", "duality")
+KERNELS = ("functions", "accumulation", "banded", "marching", "splitting", "nested", "standalone", "duality")
 HEADER = '''"""A finite-difference solver emitted by ruinspec. It needs only numpy and scipy.
 
 `solve(parameters=None, tol=1e-6, at=None)` returns an object with `value`, `error`, `control` and `boundary`.

@@ -49,7 +49,7 @@ class Answers:
         self.range = default_box(self.scales)
         ladder = Pilot(self.scales, self.range if at is None or not at.size else self.focus(at), self.tol).ladder()
         room = max(self.tol - ladder.truncation, ladder.truncation / 3)
-        goal = (lambda reached: 1.05 * reached.fit.worst / room) if at is None else (lambda _: 0.0)
+        goal = (lambda reached: 1.05 * reached.discretization / room) if at is None else (lambda _: 0.0)
         self.ladders = [climbed(ladder, goal)[0]]
 
     def focus(self, points: Array) -> Box:

@@ -80,6 +80,7 @@ class Equation:
     switching: bool = False  # an optimal control may change its formula from place to place
     relative: bool = False  # the unknown is multiplied by a factor of any size
     march: Any = None  # the time stepper, if there is time
+    steady: bool = False  # nothing but the horizon depends on time
     horizon: float = np.inf
     terminal: Callable[..., Any] | None = None
     time_kinks: Sequence[float] = ()

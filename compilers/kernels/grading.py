@@ -10,6 +10,7 @@ from .mesh import Grid, Mesh, curvature_density, graded_mesh, labels
 from .scales import Scales
 
 LAST_STRETCH = 0.02  # the share of a finite horizon, at its end, that the range leaves out
+NEGLIGIBLE = 1e-8  # the importance of places from which the box cannot be reached
 TIME_GROWTH = 0.7  # the logarithm of the largest ratio of two steps; the formula is stable up to a ratio of 2.4
 
 
@@ -179,7 +180,7 @@ class Grading:
                 weight[beyond] = 1 / (1 + distance) ** 2 if end.kind == "open" else np.exp(-distance / 2)
             if outward * (lengths.span[side] - wanted) > 0 and (beyond := outward * (x - wanted) > 0).any():
                 reached = lengths.influence(np.append(wanted, x[beyond][::outward]), outward)[1:]
-                weight[beyond] *= np.maximum(np.sqrt(reached), 0.02)[::outward]
+                weight[beyond] *= np.where(reached < 1e-12, NEGLIGIBLE, np.maximum(np.sqrt(reached), 0.02))[::outward]
             if end.kind == "open":
                 weight[slice(-3, None) if side else slice(3)] = 0  # the layer that a cut makes is not worth resolving
         return weight
@@ -200,7 +201,14 @@ class Grading:
             density = curvature_density(mesh, *rows) / self.fineness
             density /= max(float(np.sum(np.minimum(density * widths, 8))) / self.most_cells, 1)
             spacing = np.maximum(1 / (density + 1e-300), widths / 8)
-            spacing = np.minimum(spacing, self._widest(axis - STATES, x) if axis else widths)
+            widest = self._widest(axis - STATES, x) if axis else widths
+            if axis:
+                lower, upper = (
+                    end.at if end.kind != "open" else edge
+                    for end, edge in zip(self.equation.axes[axis - STATES].ends, self.reach[axis], strict=True)
+                )
+                widest[(shares[axis] <= NEGLIGIBLE) & (x >= lower) & (x <= upper)] = upper - lower
+            spacing = np.minimum(spacing, widest)
             if axis and self.equation.march is not None:
                 spacing[mesh.first[1:]] = np.minimum(spacing, widths)[mesh.first[1:]]
             shrunk = min(shrunk, float((spacing / widths).min()))
@@ -221,7 +229,9 @@ class Grading:
             spacing = np.minimum(abs(stride * (x - origin)) * (1 + np.abs(logs)), self.growth * np.abs(x - origin))
             spacing = np.minimum(spacing, lengths.compounding(x))
             x[0], order = last, 2 * side - 1
-            extra[side] = graded_mesh(x[::order], spacing[::order], self.growth, ()).nodes[::order][1:][::order]
+            extra[side] = graded_mesh(x[::order], spacing[::order], self.growth, (), fewest=2).nodes[::order][1:][
+                ::order
+            ]
         return *grid[: STATES + k], mesh.extended(*extra), *grid[STATES + k + 1 :]
 
     def later(self, grid: Grid) -> Grid:

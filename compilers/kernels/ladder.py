@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from .equation import EPSILON, STATES, Array, Indices, Mask
+from .extrapolation import Fit, Roughness, fitted
 from .interpolation import continuous, envelope, field_at
 from .level import Level, solved_again
 from .mesh import Grid, Mesh, graded_mesh
@@ -45,16 +45,6 @@ def window(grid: Grid, box: Box) -> tuple[slice, ...]:
 def relative_size(field: Array, level: Level, box: Box) -> float:
     inside = window(level.grid, box)
     return float((np.abs(field[inside]) / np.maximum(np.abs(level.value[inside]), level.setting.floor)).max())
-
-
-class Fit(NamedTuple):
-    """How the solution converges in the box."""
-
-    order: float  # as observed before any extrapolation; inf if the grids agree to rounding
-    share: float  # of the last change, that extrapolation adds
-    gain: float  # the most by which a change is trusted to be less than the one before
-    safety: float  # the error, over the last change
-    worst: float  # the largest relative error, cuts left out
 
 
 @dataclass(frozen=True)
@@ -100,8 +90,10 @@ class Ladder:
     def sharpened(self) -> "Ladder | None":
         """With one state: a new ladder whose cells crowd where the error is, if that is at a few fixed places."""
         mesh, index = self.top.grid[STATES], self._probe()
-        fields = _extrapolated(self._sampled([*index[:STATES], np.arange(len(mesh.nodes))]), self.fit.share)
-        change = (np.abs(fields[-1] - fields[-2]) / np.maximum(np.abs(fields[-1]), self.top.setting.floor)).max((0, 1))
+        fields = self._sampled([*index[:STATES], np.arange(len(mesh.nodes))])
+        change = (np.abs(self.fit.changes(fields)[0]) / np.maximum(np.abs(fields[-1]), self.top.setting.floor)).max(
+            (0, 1)
+        )
         spikes = index[STATES][change[index[STATES]] > change[index[STATES]].max() / 3]
         if not 0 < len(spikes) <= min(40, len(mesh.nodes) / 25):
             return None
@@ -134,37 +126,27 @@ class Ladder:
 
     @cached_property
     def fit(self) -> Fit:
-        top, setting = self.top, self.top.setting
         if not self.has_grid:
-            return Fit(np.inf, 0, 1, 0, 2 * setting.settle + 200 * EPSILON)
-        fields = self._sampled(self._probe())
-        size = np.maximum(np.abs(fields[-1]), setting.floor)
+            return Fit(np.inf, 0, 1, 0)
+        setting, stationary = self.top.setting, self.top.grid[0].discrete
+        line = continuous(self.top.grid) == [STATES]
+        kind = Roughness(self.top.acted, stationary, setting.equation.switching, line)
+        return fitted(self._probed, np.maximum(np.abs(self._probed[-1]), setting.floor), setting.settle, kind)
 
-        def largest(fields: list[Array]) -> list[float]:
-            return [float((np.abs(fine - coarse) / size).max()) + 1e-300 for coarse, fine in pairwise(fields)]
+    @cached_property
+    def _probed(self) -> list[Array]:
+        return self._sampled(self._probe())
 
-        *_, before, last = largest(fields)
-        observed, share, stationary = float(np.log2(before / last)), 0.0, top.grid[0].discrete
-        rounded = last < 10 * setting.settle
-        # Without time to average over, the error at a free boundary depends on where in its cell that falls.
-        if not (top.acted and stationary) and min(abs(observed - 1), abs(observed - 2)) <= 0.35:
-            sharper = _extrapolated(fields, 1 / (2 ** round(observed) - 1))
-            *_, sharper_before, sharper_last = largest(sharper)
-            if observed > 1.5 or sharper_before > 3 * sharper_last:  # an order near 1 is often not 1
-                share, fields, before, last = 1 / (2 ** round(observed) - 1), sharper, sharper_before, sharper_last
-        order = min(float(np.log2(before / last)), 3)
-        smooth = share and not top.acted
-        gain = 2 * (1 + 1 / share) if smooth else 5.0 if share else 3.0
-        if smooth and order < 2.5:
-            gain = max(2**order / 1.5, 2)  # terms of several orders remain, and their sum passes through zero
-        # Where a control meets a bound the error is erratic too, though smaller.
-        least = 1.5 if not smooth else 2.0 if stationary and setting.equation.switching else 1.0 if stationary else 0.7
-        safety = float(np.clip((3 if smooth else 1.2) / max(2**order - 1, 1e-9), least, 3 if rounded else 30))
-        newer, older = (
-            envelope(change, continuous(top.grid)[not stationary :], self._reach) for change in _last_changes(fields)
-        )
-        worst = float(((safety * np.maximum(newer, older / gain) + self._rounding(size)) / size).max())
-        return Fit(np.inf if worst < 2.02 * setting.settle else observed, share, gain, safety, worst)
+    @cached_property
+    def discretization(self) -> float:
+        """The largest relative error in the box, cuts left out."""
+        size = np.maximum(np.abs(self._probed[-1]), self.top.setting.floor)
+        error = self._rounding(size)
+        if self.has_grid:
+            axes = [axis for axis in continuous(self.top.grid) if axis]
+            newer, older = (envelope(change, axes, self._reach) for change in self.fit.changes(self._probed))
+            error = error + self.fit.safety * np.maximum(newer, older / self.fit.gain)
+        return float((error / size).max())
 
     def reaches(self, points: Array) -> Mask:
         edges = np.array([mesh.nodes[[0, -1]] for mesh in self.top.grid])[:, :, None]
@@ -201,7 +183,7 @@ class Ladder:
             for m, at in zip(grid, own, strict=True)
         ]
         picked = tuple(np.searchsorted(nodes, at) for nodes, at in zip(index, own, strict=True))
-        changes = _last_changes(_extrapolated(self._sampled(index), fit.share))
+        changes = fit.changes(self._sampled(index))
         # The change before the last guards against a last one that is small by chance.
         last, before = (envelope(change, continuous(grid), self._reach)[picked] for change in changes)
         # Outside the box lie the singular points, where convergence may be much slower.
@@ -216,20 +198,12 @@ class Ladder:
     @property
     def worst(self) -> float:
         """The largest relative error in the box."""
-        return self.fit.worst + self.truncation
+        return self.discretization + self.truncation
 
     @cached_property
     def truncation(self) -> float:
         """The part of `worst` that no finer grid removes."""
         return sum(relative_size(twin.gap, twin.base, self.box) for twin in self.twins)
-
-
-def _extrapolated(fields: list[Array], share: float) -> list[Array]:
-    return [fine + share * (fine - coarse) for coarse, fine in pairwise(fields)] if share else fields
-
-
-def _last_changes(fields: list[Array]) -> tuple[Array, Array]:
-    return fields[-1] - fields[-2], fields[-2] - fields[-3]
 
 
 def climbed(ladder: Ladder, shortfall: Callable[[Ladder], float], most: int = 99) -> tuple[Ladder, float]:

@@ -133,7 +133,10 @@ class Lengths:
         x = self.anchors[0] + (edge - self.anchors[0]) * np.exp(logs)
         section = self.section(x, True)
         growth = _growth(section)
-        enough = ((_decay(section, x, outward) > 2 * depth) | (growth > 8 * depth)) & (logs >= depth / 15)
+        decay = _decay(section, x, outward)
+        if not self.axis.steered:
+            decay = np.maximum(decay, self._fading(section, x, outward) - growth)
+        enough = ((decay > 2 * depth) | (growth > 8 * depth)) & (logs >= depth / 15)
         enough |= growth > 200
         return float(x[max(int(enough.argmax()), 1) if enough.any() else -1])
 
@@ -146,11 +149,14 @@ class Lengths:
 
     def influence(self, x: Array, outward: int) -> Array:
         """Roughly the discounted chance of getting from x[0] to each x."""
-        diffusion, drift, discount, _ = self.section(x, True)
+        return np.exp(-self._fading(self.section(x, True), x, outward))
+
+    def _fading(self, section: Section, x: Array, outward: int) -> Array:
+        diffusion, drift, discount, _ = section
         rate, along = np.maximum(discount, 0) + 1 / self.horizon, outward * drift
         root = np.sqrt(drift**2 + 4 * diffusion * rate)
         fading = np.nan_to_num(np.where(along > 0, 2 * rate / (along + root), (root - along) / (2 * diffusion)), nan=0)
-        return np.exp(-_integral(fading.min(axis=0), x))
+        return _integral(fading.min(axis=0), x)
 
 
 def _growth(section: Section) -> Array:

@@ -89,7 +89,7 @@ def solved_again(known: Level, grid: Grid, rungs: int = 0) -> Level:
     old, (sizes, default) = known.setting, sizes_on(known, grid)
     setting = replace(
         old,
-        cells=Cells(grid, old.equation.axes),
+        cells=Cells(grid, old.equation.axes, rungs),
         sizes=sizes,
         default=default,
         inputs=[replace(each, rungs=rungs) for each in old.inputs],

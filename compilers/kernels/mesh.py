@@ -87,7 +87,14 @@ def _halved(nodes: Array) -> Array:
     return finer
 
 
-def graded_mesh(x: Array, spacing: Array, growth: float, joints: Sequence[float], jumps: Sequence[float] = ()) -> Mesh:
+def graded_mesh(
+    x: Array,
+    spacing: Array,
+    growth: float,
+    joints: Sequence[float],
+    jumps: Sequence[float] = (),
+    fewest: int = FEWEST_CELLS,
+) -> Mesh:
     """The mesh from x[0] to x[-1] whose cells near each x are about `spacing` wide, or narrower.
 
     No cell is more than exp(growth) times as wide as its neighbour.
@@ -99,17 +106,17 @@ def graded_mesh(x: Array, spacing: Array, growth: float, joints: Sequence[float]
     pieces = []
     for start, stop in pairwise([x[0], *joints, x[-1]]):
         inside = np.concatenate([[start], x[(x > start) & (x < stop)], [stop]])
-        pieces.append(_spread(inside, np.interp(inside, x, spacing)))
+        pieces.append(_spread(inside, np.interp(inside, x, spacing), fewest))
     return Mesh(tuple(pieces), tuple(jumps))
 
 
-def _spread(x: Array, spacing: Array) -> Array:
+def _spread(x: Array, spacing: Array, fewest: int) -> Array:
     """Nodes at equal steps of the integral of 1/spacing, which is taken as linear between the samples."""
     widths = np.diff(x)
     slope = np.diff(spacing) / widths
     slope = np.where(np.abs(slope) < 1e-9, 1e-9, slope)
     count = np.concatenate([[0.0], np.cumsum(np.log1p(slope * widths / spacing[:-1]) / slope)])
-    marks = np.linspace(0, count[-1], max(FEWEST_CELLS, int(count[-1] + 0.9)) + 1)[1:-1]
+    marks = np.linspace(0, count[-1], max(fewest, int(count[-1] + 0.9)) + 1)[1:-1]
     cell = np.searchsorted(count, marks) - 1
     inner = x[cell] + spacing[cell] * np.expm1(slope[cell] * (marks - count[cell])) / slope[cell]
     return np.concatenate([x[:1], inner, x[-1:]])

@@ -38,13 +38,13 @@ class Pilot:
             grid = base.top.grid
             for k in cut:
                 grid = self.grading.deeper(k, grid)
-            twin = twin_of(base.top, solve_level(self._wider(base.top.setting, grid), grid, base.levels[-2]))
+            twin = twin_of(base.top, solve_level(self._wider(base, grid), grid, base.levels[-2]))
             if relative_size(twin.gap, twin.base, self.box) <= self.tol / 10 or max(self.grading.depths) > 100:
                 break
         return replace(base, twins=[*base.twins, twin])
 
-    def _wider(self, setting: Setting, grid: Grid) -> Setting:
-        cells = Cells(grid, self.equation.axes)
+    def _wider(self, ladder: Ladder, grid: Grid) -> Setting:
+        setting, cells = ladder.top.setting, Cells(grid, self.equation.axes, ladder.rungs)
         sizes, default = (part[:, None] for part in self.scales.policy(cells.coordinates))
         return replace(setting, cells=cells, sizes=sizes, default=default, cut_discount=setting.cut_discount / 4)
 
@@ -89,7 +89,7 @@ class Pilot:
             else None
             for lengths, edges in zip(self.scales.axes, self.grading.reach[STATES:], strict=True)
         ]
-        cells, rate = Cells(grid, self.equation.axes, central), self.scales.rate
+        cells, rate = Cells(grid, self.equation.axes, 0, central), self.scales.rate
         if known is not None and _extent(known.grid) == _extent(grid):
             sizes, default = sizes_on(known, grid)
         else:

@@ -39,8 +39,9 @@ def _iterated(step: Step, start: Iterate, solver: Any) -> tuple[Iterate, bool]:
     value, controls, action = start.value, step.admissible(start.controls.copy()), start.action.copy()
     for position, rows in enumerate(step.actions, start=1):
         action[(action == position) & np.isinf(rows.terms[-1])] = 0
-    smoothness = step.cells.smoothness(value) if setting.corrected else None
     linear, settle = not len(controls) and not step.actions, max(setting.settle, setting.lenience)
+    # Only a choice can exploit a scheme that is not monotone.
+    smoothness = None if not setting.corrected else step.cells.smooth if linear else step.cells.smoothness(value)
     waiting = step.waiting(controls)
     stalled, lag, moved, tester = 0, None, np.inf, step.equation.solver()
     for count in range(300 + max(step.cells.shape) * bool(step.actions)):
@@ -68,7 +69,7 @@ def _iterated(step: Step, start: Iterate, solver: Any) -> tuple[Iterate, bool]:
         change = solver(rows.system(residual, size, smoothness, lag))
         value = value + change
         if not np.abs(value).max() < 1e290:
-            raise _failure(step, rows, count > 0 or lag is not None)
+            raise broken_terms(step, rows, count > 0 or lag is not None)
         if linear and timed and solver.exact and lag is None:
             break
         earlier, moved = moved, float((np.abs(change) / size).max()) / settle
@@ -83,7 +84,7 @@ def _iterated(step: Step, start: Iterate, solver: Any) -> tuple[Iterate, bool]:
             break
     else:
         if lag is not None or np.abs(value).max() > 1e30 * (1 + np.abs(start.value).max()):
-            raise _failure(step, rows, True)
+            raise broken_terms(step, rows, True)
         raise ConvergenceError(
             "Policy iteration did not settle. Check that an optimal control exists, or bound the controls."
         )
@@ -104,7 +105,7 @@ def _lag(rows: Rows, rate: float, solver: Any) -> Array | None:
     return 2 * np.maximum(-rows.discount, 0) + 1e-6 * rate
 
 
-def _failure(step: Step, rows: Rows, grew: bool) -> SpecError:
+def broken_terms(step: Step, rows: Rows, grew: bool) -> SpecError:
     names = ["diffusion", "drift"] * len(step.cells.lines)
     names += ["covariance"] * (len(rows.terms) - len(names) - 2) + ["discount rate", "running or exit amount"]
     for name, term in zip(names, rows.terms, strict=True):

@@ -1,12 +1,15 @@
 """One policy's linear equations."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .equation import Array, Mask
 from .scheme import Cells, Differences, Smoothness
+
+_CURVATURE_STEPS = range(-2, 2), range(-1, 3), range(-1, 2)  # the nodes that each of a line's curvatures may read
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,17 @@ class Rows:
             self.diagonal = self.diagonal + (below + above)
         self.upwinded = [bool(added.any()) for added in self.added]
 
+    @cached_property
+    def _leans(self) -> list[Array | None]:
+        leans = (line.lean(*self.terms[2 * k : 2 * k + 2]) for k, line in enumerate(self.cells.lines))
+        return [lean if lean.any() else None for lean in leans]
+
     def residual(self, now: Differences) -> Array:
         total = self.terms[-1] - self.terms[-2] * now.value
         for k, slopes in enumerate(now.along):
             total += self.forward[k] * slopes.forward - self.backward[k] * slopes.backward
-            if now.smoothness is not None and self.upwinded[k]:
-                total -= self.added[k] * now.taken_back(k, self.terms[2 * k + 1])
+            if now.smoothness is not None and (lean := self._leans[k]) is not None:
+                total += now.correction(k, self.terms[2 * k + 1], self.added[k], lean)
         for position in range(2 * len(now.along), len(now.derivatives)):
             total += self.terms[position] * now.derivatives[position]
         if self.future is not None:
@@ -69,13 +77,16 @@ class Rows:
         """The weights of the residual on the nodes around each, apart from `diagonal`."""
         bands: dict[int, Any] = dict(self._neighbours)
         for k, line in enumerate(self.cells.lines):
-            if smoothness is not None and self.upwinded[k]:
-                rising = self.terms[2 * k + 1] > 0
-                for side, (share, chosen) in enumerate(zip(smoothness(k), (~rising, rising), strict=True)):
-                    if (taken := self.added[k] * share * chosen).any():
-                        for step in range(side - 2, side + 2):
-                            away = step * line.stride
-                            bands[away] = bands.get(away, 0) - taken * line.upwind_curvature[side, step + 2]
+            if smoothness is not None and (lean := self._leans[k]) is not None:
+                rising, (down, up) = self.terms[2 * k + 1] > 0, smoothness(k)
+                factors = (
+                    -lean * down * ~rising,
+                    -lean * up * rising,
+                    (lean - self.added[k]) * np.where(rising, up, down),
+                )
+                for factor, weights, steps in zip(factors, line.curvatures, _CURVATURE_STEPS, strict=True):
+                    for step in steps if factor.any() else ():
+                        bands[step * line.stride] = bands.get(step * line.stride, 0) + factor * weights[step + 2]
         if len(self.cells.lines) == 2 and self.terms[4].any():
             one, other = self.cells.lines
             for i, across in enumerate(_slope_weights(one), start=-1):

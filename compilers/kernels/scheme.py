@@ -1,7 +1,8 @@
 """The finite differences.
 
 Central differences get just enough added diffusion to be monotone. That alone is of first order where drift
-dominates, so wherever the solution is smooth the addition is taken back with the curvature at the upwind node.
+dominates, so wherever the solution is smooth a third-order lean towards the upwind node takes the addition's place.
+The lean is the same on every grid of a ladder, so that errors expand in powers of the cell size.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,7 +15,7 @@ import numpy as np
 from .equation import EPSILON, STATES, Array, Axis, End, Terms, lattice
 from .mesh import Grid, Mesh
 
-Smoothness = Callable[[int], list[Array]]  # for a state: the share that is taken back, for drift down and drift up
+Smoothness = Callable[[int], list[Array]]  # for a state: from 0 to 1, for drift down and drift up
 
 
 class Line:
@@ -24,7 +25,7 @@ class Line:
     what lies beyond makes itself felt, where central differences would understate it.
     """
 
-    def __init__(self, mesh: Mesh, trailing: Sequence[int], central: tuple[float, float] | None) -> None:
+    def __init__(self, mesh: Mesh, trailing: Sequence[int], central: tuple[float, float] | None, rungs: int) -> None:
         self.dimension, self.stride = -1 - len(trailing), prod(trailing)
         self.shape, self._rest = (-1, *[1] * len(trailing)), (slice(None),) * len(trailing)
         x, widths = mesh.nodes.reshape(self.shape), np.diff(mesh.nodes).reshape(self.shape)
@@ -37,6 +38,9 @@ class Line:
         self.curve_noise = self.slope_noise * self.per_span * 2
         self.interior = np.ones(len(x), dtype=bool)
         self.interior[mesh.first] = self.interior[mesh.last] = False
+        # Where cells grow fast, only a full lean keeps what lies downwind from being felt.
+        lean = np.minimum(1 / 3 + np.log(self.right / self.left) ** 2, 1)
+        self._coarseness, self._lean = 2.0**rungs, np.where(self.interior.reshape(self.shape), lean, 1)
 
     def part(self, start: int | None, stop: int | None) -> tuple[Any, ...]:
         """The index of these nodes in a field."""
@@ -53,20 +57,25 @@ class Line:
         return [np.where(self.interior[near], near, np.arange(len(near))) for near in self._neighbours]
 
     @cached_property
-    def upwind_curvature(self) -> Array:
-        """For drift down and drift up, the weights of the upwind curvature on the nodes from -2 to 2 away."""
+    def curvatures(self) -> Array:
+        """The weights on the nodes from -2 to 2 away: of the curvature upwind for drift down and up, and the own."""
         own = np.arange(len(self.interior))
         before, after = (self.per_span / self.left).ravel(), (self.per_span / self.right).ravel()
-        weights = np.zeros((2, 5, len(own)))
-        for side, near in enumerate(self.upwind):
+        weights = np.zeros((3, 5, len(own)))
+        for side, near in enumerate([*self.upwind, own]):
             for step, weight in enumerate((before, -before - after, after), start=1):
                 weights[side, near - own + step, own] = weight[near]
-        return weights.reshape(2, 5, *self.shape)
+        weights[2][:, [0, -1]] = 0
+        return weights.reshape(3, 5, *self.shape)
 
     def added_diffusion(self, diffusion: Any, drift: Any) -> Array:
         if self.central is not None:
             diffusion = diffusion * np.where(drift > 0, *self.central)
         return np.maximum(np.maximum(drift * self.half_right, drift * -self.half_left) - diffusion, 0)
+
+    def lean(self, diffusion: Any, drift: Any) -> Array:
+        """The factor of the curvature less the upwind one: positive where drift dominates on the coarsest grid."""
+        return np.asarray(self.added_diffusion(diffusion / self._coarseness, drift) * self._lean)
 
     def smoothness(self, value: Array) -> list[Array]:
         """1 where neighbouring curvatures agree, falling to 0 where they do not."""
@@ -96,10 +105,10 @@ class Face(NamedTuple):
 class Cells:
     """The grid without its time."""
 
-    def __init__(self, grid: Grid, axes: Sequence[Axis], central: Sequence[Any] = (None, None)) -> None:
+    def __init__(self, grid: Grid, axes: Sequence[Axis], rungs: int = 0, central: Sequence[Any] = (None, None)) -> None:
         self.shape = tuple(len(mesh.nodes) for mesh in grid[1:])
         self.coordinates = lattice([mesh.nodes for mesh in grid[1:]])
-        self.lines = [Line(mesh, self.shape[2 + k :], central[k]) for k, mesh in enumerate(grid[STATES:])]
+        self.lines = [Line(mesh, self.shape[2 + k :], central[k], rungs) for k, mesh in enumerate(grid[STATES:])]
         self.faces: list[Face] = []
         for k, (line, axis) in enumerate(zip(self.lines, axes, strict=True)):
             self.faces.append(Face(k, 1, axis.ends[0], line.part(0, 1), line.part(1, 2)))
@@ -107,6 +116,11 @@ class Cells:
 
     def smoothness(self, value: Array) -> Smoothness:
         return cache(lambda state: self.lines[state].smoothness(value))
+
+    @cached_property
+    def smooth(self) -> Smoothness:
+        """The smoothness of a value without kinks."""
+        return self.smoothness(np.zeros(self.shape))
 
 
 class Slopes:
@@ -134,30 +148,30 @@ class Differences:
             self.derivatives.append(Slopes(cells.lines[0], self.along[1].slope).slope)
             for face in cells.faces:
                 self.derivatives[-1][face.nodes] = 0
-        self._taken_back: dict[int, list[Array]] = {}
+        self._bends: dict[int, list[Array]] = {}
 
     @property
     def jets(self) -> list[Array]:
         return [*self.derivatives, self.value]
 
-    def taken_back(self, state: int, drift: Any) -> Array | float:
-        """The upwind curvature, as far as it can be trusted."""
-        if self.smoothness is None:
-            return 0.0
-        if state not in self._taken_back:
-            line, curve = self.cells.lines[state], self.along[state].curve
-            pairs = zip(self.smoothness(state), line.upwind, strict=True)
-            self._taken_back[state] = [share * curve.take(near, line.dimension) for share, near in pairs]
-        down, up = self._taken_back[state]
-        return np.where(drift > 0, up, down)
+    def correction(self, state: int, drift: Any, added: Array, lean: Array) -> Array:
+        """What turns the monotone scheme into the leaning one, as far as the value is smooth."""
+        assert self.smoothness is not None
+        line, curve = self.cells.lines[state], self.along[state].curve
+        if state not in self._bends:
+            self._bends[state] = [curve - curve.take(near, line.dimension) for near in line.upwind]
+        rising, (down, up), (below, above) = drift > 0, self.smoothness(state), self._bends[state]
+        return np.asarray(np.where(rising, up, down) * (lean * np.where(rising, above, below) - added * curve))
 
     def apply(self, terms: Terms) -> Array:
         """The discrete operator with these terms, which may stack several policies along a first dimension."""
         total = centrally_applied(terms, self.jets)
         for k, line in enumerate(self.cells.lines):
-            added = line.added_diffusion(terms[2 * k], terms[2 * k + 1])
-            if added.any():
-                total = total + added * (self.along[k].curve - self.taken_back(k, terms[2 * k + 1]))
+            diffusion, drift = terms[2 * k : 2 * k + 2]
+            added = line.added_diffusion(diffusion, drift)
+            total = total + added * self.along[k].curve
+            if self.smoothness is not None and (lean := line.lean(diffusion, drift)).any():
+                total = total + self.correction(k, drift, added, lean)
         return total
 
 

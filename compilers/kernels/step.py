@@ -75,7 +75,7 @@ class Step:
         stacked[:, barred] = np.array([*[0] * (len(terms) - 2), 1, self.sense * np.inf])[:, None]
         return Rows(self.cells, stacked)
 
-    def waiting(self, controls: Array) -> Rows:
+    def waiting(self, controls: Array, evolving: bool = False) -> Rows:
         """The rows of the equation itself under these controls, with the conditions at the ends."""
         terms = self._stack(self.local.terms(*controls))
         for face in (face for face in self.cells.faces if face.end.value is None):
@@ -83,7 +83,7 @@ class Step:
             there[k], there[k + 1] = 0, face.inward * np.maximum(face.inward * there[k + 1], 0)
             if len(self.cells.lines) == 2:
                 there[4] = 0
-            if face.end.kind == "open" and self.future is None:
+            if face.end.kind == "open" and self.future is None and not evolving:
                 # Undiscounted, a state turned back at the cut would meet an exit that it could have escaped.
                 there[k + 1] *= there[-2] != 0
                 there[-2] = np.maximum(there[-2], self.setting.cut_discount)

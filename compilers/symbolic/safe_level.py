@@ -53,6 +53,7 @@ class _Search:
         self.time, self.drift = problem.time, linear.drift(state)
         self.region = tuple(entry for entry in problem.region if entry[0] not in problem.control_symbols)
         self.doubtful = False
+        self.steers_others = False  # a riskless policy moves a further state, along which safety may begin sooner
 
     def is_at_risk(self) -> bool:
         """Whether there is anything to be safe from: an exit, or an amount that changes at some level."""
@@ -63,8 +64,9 @@ class _Search:
         for best in self._conceivable_values():
             if self._is_best(best):
                 if found := list(self._levels(best)):
-                    return self._nearest(found)
-                if self.doubtful:
+                    nearest = self._nearest(found)
+                    return attrs.evolve(nearest, doubtful=nearest.doubtful or self.steers_others)
+                if self.doubtful or self.steers_others:
                     return Safety(reason="A safe level may exist, but no formula for it was found.", doubtful=True)
         return Safety()
 
@@ -120,6 +122,8 @@ class _Search:
             if undefined(drift) or not self.facts.nonnegative(-self.facts.at(diffusion, policy), self.region):
                 continue
             if not self._is_still(drift, policy):
+                others = [x for x in self.problem.states if x != self.state and drift.has(x)]
+                self.steers_others |= all(self.linear.diffusion(x).xreplace(policy) == 0 for x in others)
                 continue
             for level in self._balance_levels(drift, best):
                 if self._holds_from(level, drift, policy, best):

@@ -1,0 +1,61 @@
+"""What four grids show of the order of convergence, and how far their last changes can be trusted."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .equation import Array
+
+
+class Roughness(NamedTuple):
+    acted: bool  # there is a free boundary
+    stationary: bool
+    switching: bool  # a control changes its formula from place to place
+    cheap: bool  # a further grid costs next to nothing, so the estimate may be generous
+
+
+class Fit(NamedTuple):
+    order: float  # as observed before any extrapolation; inf if the grids agree to rounding
+    share: float  # of the last change, that extrapolation adds
+    gain: float  # the most by which a change is trusted to be less than the one before
+    safety: float  # the error, over the last change
+
+    def changes(self, fields: list[Array]) -> tuple[Array, Array]:
+        """The last change of the extrapolated solution, and the one before."""
+        *_, first, second, third = _extrapolated(fields, self.share)
+        return third - second, second - first
+
+
+def _extrapolated(fields: list[Array], share: float) -> list[Array]:
+    return [fine + share * (fine - coarse) for coarse, fine in pairwise(fields)] if share else fields
+
+
+def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> Fit:
+    """`fields` are successive grids' solutions at the same points, and `settle` their relative noise."""
+
+    def last_changes(share: float) -> list[float]:
+        return [float((np.abs(change) / size).max()) + 1e-300 for change in Fit(0, share, 1, 1).changes(fields)]
+
+    raw, raw_before = last, before = last_changes(0)
+    observed, share = float(np.log2(raw_before / raw)), 0.0
+    # Without time to average over, the error at a free boundary depends on where in its cell that falls.
+    if not (kind.acted and kind.stationary):
+        if 1.65 <= observed <= 3.5:
+            share = 1 / 3
+        elif abs(observed - 1) <= 0.35 and (trial := last_changes(1))[1] > 3 * trial[0]:  # near 1 is often not 1
+            share = 1.0
+        last, before = last_changes(share)
+    order = min(float(np.log2(before / last)), 3)
+    most = 3 if raw < 10 * settle else 30
+    if raw_before < settle / 100:
+        observed = np.inf
+    if kind.acted or not share:
+        return Fit(observed, share, 5 if share else 3, float(np.clip(1.2 / max(2**order - 1, 1e-9), 1.5, most)))
+    # At a low order, terms of several orders remain, and their sum passes through zero.
+    gain = 2 * (1 + 1 / share) if order >= 2.5 else max(2**order / 1.5, 2)
+    if not kind.cheap and abs(observed - 2) < 0.1:
+        gain = min(max(gain, before / (0.02 * raw)), 64)  # the first grid may have been too coarse to say anything
+    # Where a control meets a bound the error is erratic too, though smaller.
+    least = 0.6 if not kind.cheap else 2.0 if kind.switching else 1.0
+    return Fit(observed, share, gain, float(np.clip(3 / max(2**order - 1, 1e-9), least, most)))
