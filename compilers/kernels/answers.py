@@ -7,7 +7,7 @@ import numpy as np
 
 from .equation import STATES, Array, Equation, Mask
 from .errors import ConvergenceError, RuinspecError
-from .grading import LAST_STRETCH, default_box
+from .grading import LAST_STRETCH, default_box, promised_box
 from .interpolation import field_at
 from .ladder import Box, Ladder, climbed
 from .lengths import SLIVER
@@ -47,7 +47,8 @@ class Answers:
         self.equation, self.tol = equation, max(tol, FINEST)
         self.scales = Scales(equation, at)
         self.range = default_box(self.scales)
-        ladder = Pilot(self.scales, self.range if at is None or not at.size else self.focus(at), self.tol).ladder()
+        self.promised = promised_box(self.scales, self.range)
+        ladder = Pilot(self.scales, self.promised if at is None or not at.size else self.focus(at), self.tol).ladder()
         room = max(self.tol - ladder.truncation, ladder.truncation / 3)
         goal = (lambda reached: 1.05 * reached.discretization / room) if at is None else (lambda _: 0.0)
         self.ladders = [climbed(ladder, goal)[0]]

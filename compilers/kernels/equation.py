@@ -73,7 +73,7 @@ class Axis:
 class Equation:
     sense: float  # 1 to minimize, -1 to maximize
     local: Callable[..., Local]
-    solver: Callable[[], Any]  # makes what solves its linear systems
+    solver: Any  # the class that solves its linear systems
     axes: Sequence[Axis] = ()
     regimes: int = 1
     nonlinear: bool = False

@@ -51,7 +51,12 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
     if raw_before < settle / 100:
         observed = np.inf
     if kind.acted or not share:
-        return Fit(observed, share, 5 if share else 3, float(np.clip(1.2 / max(2**order - 1, 1e-9), 1.5, most)))
+        return Fit(
+            observed,
+            share,
+            5 if share else 3,
+            float(np.clip(1.2 / max(2**order - 1, 1e-9), 3 if kind.cheap and kind.acted else 1.5, most)),
+        )
     # At a low order, terms of several orders remain, and their sum passes through zero.
     gain = 2 * (1 + 1 / share) if order >= 2.5 else max(2**order / 1.5, 2)
     if not kind.cheap and abs(observed - 2) < 0.1:

@@ -22,6 +22,13 @@ def default_box(scales: Scales) -> Box:
     return (0.0, until), (0.0, equation.regimes - 1.0), *(lengths.span for lengths in scales.axes)
 
 
+def promised_box(scales: Scales, usual: Box) -> Box:
+    """Where `tol` is met unless points are given. With two states that is only the middle of the usual range."""
+    if len(scales.axes) < 2:
+        return usual
+    return (0.0, usual[0][1] / 4), usual[1], *(lengths.core for lengths in scales.axes)
+
+
 def _onward(scales: Scales, start: float, depth: float, stride: float) -> Array:
     """Times from `start` until the discount has added up to `depth`, or, failing that, time has grown as much."""
     origin = -1 / scales.rate
@@ -56,7 +63,8 @@ class Grading:
         self.scales, self.equation, self.box, self.tol = scales, scales.equation, box, tol
         self.cut_horizon = self.equation.march is not None and np.isinf(self.equation.horizon)
         plane = len(scales.axes) == 2
-        self.fineness = 0.2 if plane else 0.1  # a cell's second difference is about this squared, relative to the value
+        # A cell's second difference is about the fineness squared, relative to the value.
+        self.fineness = 0.1 if not plane else 0.2 if tol > 3e-6 else 0.15
         self.growth = 1.0 if plane else 0.7  # the logarithm of the largest ratio of two neighbouring cells
         self.most_cells = 30 if plane else 300
         self.depths = [6.0 if plane else 10.0 for _ in scales.axes]
@@ -178,7 +186,10 @@ class Grading:
             if (beyond := outward * (x - edge) > 0).any():
                 distance = np.abs(np.log(np.abs((x[beyond] - origin) / (edge - origin))))
                 weight[beyond] = 1 / (1 + distance) ** 2 if end.kind == "open" else np.exp(-distance / 2)
-            if outward * (lengths.span[side] - wanted) > 0 and (beyond := outward * (x - wanted) > 0).any():
+            beyond = (outward * (x - wanted) > 0) & (outward * (lengths.span[side] - wanted) > 0)
+            if lengths.axis.steered:
+                weight[beyond] *= 0.5  # where the optimal policy leads is not known
+            elif beyond.any():
                 reached = lengths.influence(np.append(wanted, x[beyond][::outward]), outward)[1:]
                 weight[beyond] *= np.where(reached < 1e-12, NEGLIGIBLE, np.maximum(np.sqrt(reached), 0.02))[::outward]
             if end.kind == "open":
@@ -217,12 +228,13 @@ class Grading:
 
     def deeper(self, k: int, grid: Grid) -> Grid:
         """The grid with one state's cuts twice as far out."""
-        self.depths[k] *= 2
         lengths, mesh, extra = self.scales.axes[k], grid[STATES + k], [np.empty(0), np.empty(0)]
         for side in lengths.open_sides:
             end, (last, previous) = lengths.axis.ends[side], mesh.nodes[[-1, -2] if side else [0, 1]]
             origin = end.at if np.isfinite(end.at) else lengths.anchors[0]
-            total = np.log((lengths.cut(side, self.reach[STATES + k][side], self.depths[k]) - origin) / (last - origin))
+            total = np.log(
+                (lengths.cut(side, self.reach[STATES + k][side], 2 * self.depths[k]) - origin) / (last - origin)
+            )
             stride = np.log((last - origin) / (previous - origin))
             logs = np.linspace(0, np.sign(stride) * max(total * np.sign(stride), 0.3, 2 * abs(stride)), 200)
             x = origin + (last - origin) * np.exp(logs)

@@ -68,7 +68,10 @@ class Ladder:
         shape, axes = self.top.value.shape, continuous(self.top.grid)
         room = [each.ladder.rungs_left for each in self.top.setting.inputs]
         if axes:
-            room += [np.log2(MOST_CELLS / max(shape)), np.log2(MOST_NODES / prod(shape)) / len(axes)]
+            setting = self.top.setting
+            iterated = not setting.equation.solver.exact and (self.top.acted or len(setting.default))
+            most = MOST_NODES / 5 if iterated else MOST_NODES
+            room += [np.log2(MOST_CELLS / max(shape)), np.log2(most / prod(shape)) / len(axes)]
             room += [np.log2(MOST_PLANE_NODES / prod(shape[1:])) / 2] * (len(shape) == STATES + 2)
         return int(min(room, default=99))
 
@@ -215,7 +218,7 @@ def climbed(ladder: Ladder, shortfall: Callable[[Ladder], float], most: int = 99
     idle, fresh_starts = 0, 3 * (len(ladder.top.grid) == STATES + 1 and most > 10)
     for rung in range(min(most, 40)):
         size, left = ladder.top.value.size, min(ladder.rungs_left, most - rung)
-        hopeless = best[1] > 20.0**left and size > 10_000
+        hopeless = best[1] > 40.0**left and size > 10_000
         if best[1] <= 1 or left <= 0 or hopeless or (idle >= 3 and size > 20_000) or (idle >= 2 and size > 1e6):
             break
         late = ladder.rungs >= 6 or (size > 50_000 and best[1] > 8)

@@ -44,6 +44,14 @@ class Lengths:
             return self.lower + 0.4 * (self.upper - self.lower)
         return self.anchors[0] + 0.4 * self.far * (-1 if np.isfinite(self.upper) else 1)
 
+    @property
+    def core(self) -> tuple[float, float]:
+        centre = self.typical
+        lower, upper = (np.clip(edge, centre - 3 * self.far, centre + 3 * self.far) for edge in self.span)
+        return float(centre + 0.5 * (lower - centre)), float(
+            centre + (0.5 if len(self.anchors) == 2 else 0.3) * (upper - centre)
+        )
+
     def survey(self) -> None:
         if self.open_sides:
             marks = self._landmarks()

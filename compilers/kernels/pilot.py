@@ -1,8 +1,7 @@
 """The first solves: they grade the coarsest grid, and move every cut out until it no longer matters."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,8 @@ from .scales import Scales
 from .scheme import Cells
 from .step import Setting
 
+MOST_MOVES = 5  # of each cut, which goes twice as far every time
+
 
 class Pilot:
     def __init__(self, scales: Scales, box: Box, tol: float, floor: float | None = None) -> None:
@@ -27,47 +28,74 @@ class Pilot:
         self.inputs = self._inputs(self.grading.reach, tol / 4)
 
     def ladder(self) -> Ladder:
+        level = self._adapted(self._solve(self.grading.first_grid(), None))
         cut = [k for k, lengths in enumerate(self.scales.axes) if lengths.open_sides]
-        for _ in range(5):
-            # The coarsest grid may hide a cut behind an action that it wrongly takes, or misjudge a slow decay.
-            ladder = self._coarsest()
-            hidden = any(self._acts_beyond_reach(ladder.top, k) for k in cut)
-            if not cut or (np.isfinite(self.equation.horizon) and not hidden):
-                return ladder
-            base = ladder.at_rung(3 if continuous(ladder.top.grid) == [STATES] else 1 + hidden)
-            grid = base.top.grid
-            for k in cut:
-                grid = self.grading.deeper(k, grid)
-            twin = twin_of(base.top, solve_level(self._wider(base, grid), grid, base.levels[-2]))
-            if relative_size(twin.gap, twin.base, self.box) <= self.tol / 10 or max(self.grading.depths) > 100:
+        sizes = []
+        for attempt in range(MOST_MOVES):
+            level, ladder = self._coarsest(level)
+            ladder = ladder.at_rung(self._rung_for_cuts(level, cut))
+            twins = [self._cut_twin(ladder, k) for k in cut]
+            gaps = [relative_size(twin.gap, twin.base, self.box) for twin in twins]
+            failing = [k for k, gap in zip(cut, gaps, strict=True) if not gap <= self.tol / 10]
+            sizes.append(sum(twin.gap[window(twin.base.grid, self.box)].max() for twin in twins))
+            if _lasting(sizes) and max(gaps) > 1e-2:
+                raise infinite_value()
+            if not failing or attempt == MOST_MOVES - 1:
                 break
-        return replace(base, twins=[*base.twins, twin])
+            grid = level.grid
+            for k in failing:
+                grid = self.grading.deeper(k, grid)
+                self.grading.depths[k] *= 2
+            level = self._adapted(self._solve(grid, level))
+        if not max(gaps, default=0) < 1e-2:
+            raise ConvergenceError(
+                f"The domain of {self.equation.axes[failing[0]].name} cannot be cut: the value still depends on what "
+                "happens very far out. Add an exit there, or a discount rate."
+            )
+        ladder = ladder.at_rung(max((twin.base.setting.cells.rungs for twin in twins), default=0))
+        return replace(ladder, twins=[*ladder.twins, *twins])
 
-    def _wider(self, ladder: Ladder, grid: Grid) -> Setting:
-        setting, cells = ladder.top.setting, Cells(grid, self.equation.axes, ladder.rungs)
-        sizes, default = (part[:, None] for part in self.scales.policy(cells.coordinates))
-        return replace(setting, cells=cells, sizes=sizes, default=default, cut_discount=setting.cut_discount / 4)
-
-    def _acts_beyond_reach(self, level: Level, k: int) -> bool:
-        acts = np.moveaxis(level.solved.action, STATES + k, 0)
-        inside = window(level.grid, self.grading.reach)[STATES + k]
-        outer = (slice(inside.start + 1), slice(inside.stop - 1, None))
-        return any(acts[outer[side]].any() for side in self.scales.axes[k].open_sides)
-
-    def _coarsest(self) -> Ladder:
-        level, twins = self._adapted(self._solve(self.grading.first_grid(), None)), []
-        for k, lengths in enumerate(self.scales.axes):
-            if lengths.open_sides:
-                level, twin = self._settled(level, partial(self.grading.deeper, k), lengths.axis.name)
+    def _coarsest(self, level: Level) -> tuple[Level, Ladder]:
+        """Twins on this grid are compared under the monotone scheme: on so coarse a one, its correction is erratic."""
+        twins = []
+        for applies, check in ((self.grading.cut_horizon, self._settled_horizon), (self.inputs, self._shifted)):
+            if applies:
+                level, twin = check(level)
                 twins.append(twin)
-        if self.grading.cut_horizon:
-            level, twin = self._settled(level, self.grading.later, None)
-            twins.append(twin)
-        if self.inputs:
-            level, twin = self._shifted(level)
-            twins.append(twin)
-        # Twins are compared under the monotone scheme alone: on so coarse a grid, its correction is erratic.
-        return Ladder(self.box, twins, (solved_again(level, level.grid),))
+        return level, Ladder(self.box, twins, (solved_again(level, level.grid),))
+
+    def _rung_for_cuts(self, level: Level, cut: list[int]) -> int:
+        """The coarsest grid may misjudge a slow decay, or hide a cut behind an action that it wrongly takes."""
+        if not cut or len(self.scales.axes) == 2:
+            return len(cut[:1])
+        if level.grid[0].discrete:
+            return 3
+        inside = window(level.grid, self.grading.reach)[STATES]
+        outer = slice(inside.start + 1), slice(inside.stop - 1, None)
+        return 1 + any(level.solved.action[..., outer[side]].any() for side in self.scales.axes[0].open_sides)
+
+    def _cut_twin(self, ladder: Ladder, k: int) -> Twin:
+        """A gap that shrinks quickly with the cells is the grid's doing, so a finer grid is asked."""
+        before = np.inf
+        while True:
+            twin = self._widened(ladder, k)
+            gap = relative_size(twin.gap, twin.base, self.box)
+            if not self.tol / 10 < gap < before / 3 or ladder.rungs >= 3:
+                return twin
+            ladder, before = ladder.higher, gap
+
+    def _widened(self, ladder: Ladder, k: int) -> Twin:
+        grid, setting = self.grading.deeper(k, ladder.top.grid), ladder.top.setting
+        cells = Cells(grid, self.equation.axes, ladder.rungs)
+        sizes, default = (part[:, None] for part in self.scales.policy(cells.coordinates))
+        setting = replace(setting, cells=cells, sizes=sizes, default=default, cut_discount=setting.cut_discount / 4)
+        twins = [twin_of(ladder.top, solve_level(setting, grid, ladder.levels[-2]))]
+        if self.equation.switching and relative_size(twins[0].gap, ladder.top, self.box) > self.tol / 10:
+            # Where the solution is rough, the gap may be no more than the correction's noise.
+            with suppress(RuinspecError):
+                base = solve_level(replace(ladder.top.setting, corrected=False), ladder.top.grid, ladder.top)
+                twins.append(twin_of(base, solve_level(replace(setting, corrected=False), grid, base)))
+        return min(twins, key=lambda twin: relative_size(twin.gap, twin.base, self.box))
 
     def _inputs(self, box: Box, tol: float) -> list[Any]:
         def visit() -> None:
@@ -83,13 +111,7 @@ class Pilot:
         return [nested.serving(visit, tol) for nested in self.equation.nested]
 
     def _solve(self, grid: Grid, known: Level | None) -> Level:
-        central = [
-            tuple(edge if side in lengths.open_sides else np.inf * (2 * side - 1) for side, edge in enumerate(edges))
-            if lengths.open_sides
-            else None
-            for lengths, edges in zip(self.scales.axes, self.grading.reach[STATES:], strict=True)
-        ]
-        cells, rate = Cells(grid, self.equation.axes, 0, central), self.scales.rate
+        cells, rate = Cells(grid, self.equation.axes), self.scales.rate
         if known is not None and _extent(known.grid) == _extent(grid):
             sizes, default = sizes_on(known, grid)
         else:
@@ -116,29 +138,24 @@ class Pilot:
             level = self._solve(grid, level)
         return level
 
-    def _settled(self, level: Level, move: Callable[[Grid], Grid], state: str | None) -> tuple[Level, Twin]:
-        """Move the cuts of a state, or else the horizon, until moving them further changes nothing that matters."""
+    def _settled_horizon(self, level: Level) -> tuple[Level, Twin]:
+        """Move the horizon until moving it further changes nothing that matters."""
         sizes = []
-        for attempt in range(5):
-            depths = list(self.grading.depths)
-            moved = self._solve(move(level.grid), level)
-            twin = twin_of(level, moved)
+        for attempt in range(MOST_MOVES):
+            twin = twin_of(level, self._solve(self.grading.later(level.grid), level))
             gap = relative_size(twin.gap, level, self.box)
             sizes.append(float(twin.gap[window(level.grid, self.box)].max()))
-            if len(sizes) >= 3 and sizes[-1] >= 0.95 * sizes[-2] >= 0.9 * sizes[-3] and gap > 1e-2:
-                raise _endless(state)
-            if gap <= self.tol / 10 or (attempt == 4 and gap < 1e-3):
-                self.grading.depths = depths
+            if _lasting(sizes) and gap > 1e-2:
+                raise SpecError(
+                    "The horizon cannot be cut: amounts do not fade, so the value is infinite or has no limit. "
+                    "Give a finite horizon, or raise the discount rate."
+                )
+            if gap <= self.tol / 10 or (attempt == MOST_MOVES - 1 and gap < 1e-3):
                 return level, twin
-            level = self._adapted(moved) if gap > 1e-3 else moved
-        if state is None:
-            raise UnsupportedError(
-                f"The horizon cannot be cut: the value still depends on what happens after time "
-                f"{twin.base.grid[0].nodes[-1]:.3g}. Give a finite horizon, or a discount rate that stays positive."
-            )
-        raise ConvergenceError(
-            f"The domain of {state} cannot be cut: the value still depends on what happens however far out. "
-            "Add an exit there, or a discount rate."
+            level = self._adapted(twin.moved) if gap > 1e-3 else twin.moved
+        raise UnsupportedError(
+            f"The horizon cannot be cut: the value still depends on what happens after time "
+            f"{twin.base.grid[0].nodes[-1]:.3g}. Give a finite horizon, or a discount rate that stays positive."
         )
 
     def _shifted(self, level: Level) -> tuple[Level, Twin]:
@@ -168,10 +185,5 @@ def _extent(grid: Grid) -> list[tuple[float, float]]:
     return [(mesh.nodes[0], mesh.nodes[-1]) for mesh in grid[STATES:]]
 
 
-def _endless(state: str | None) -> SpecError:
-    if state is not None:
-        return infinite_value()
-    return SpecError(
-        "The horizon cannot be cut: amounts do not fade, so the value is infinite or has no limit. "
-        "Give a finite horizon, or raise the discount rate."
-    )
+def _lasting(changes: list[float]) -> bool:
+    return len(changes) >= 3 and changes[-1] >= 0.95 * changes[-2] >= 0.9 * changes[-3] > 0

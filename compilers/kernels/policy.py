@@ -1,25 +1,24 @@
 """Policy iteration. Each action is one more branch, so the complementarity problem is solved exactly."""
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from .equation import EPSILON, Array
-from .errors import ConvergenceError, SpecError
+from .errors import ConvergenceError, RuinspecError, SpecError
 from .rows import Rows
 from .scheme import Differences
 from .step import Iterate, Step
 
-PATIENCE = 25  # iterations granted to the second-order correction, which has no guarantee, before it is dropped
+PATIENCE = 25  # iterations granted to the higher-order correction, which has no guarantee
 
 
 def optimal(step: Step, start: Iterate, solver: Any = None) -> Iterate:
     """The solution of a step, from a guess of its policy, and of its value by which smoothness is judged."""
     solver = solver or step.equation.solver()
-    solved, as_asked = _iterated(step, start, solver)
-    if not as_asked:  # a poor guess may have used up the patience
-        solved, _ = _iterated(step, solved, solver)
+    solved = _most_accurate(step, start, solver)
     if step.local.groups and (huge := np.abs(solved.controls) > 1e4 * step.setting.sizes).any():
         # So much diffusion hides the curvature in rounding, and with it that less would be better.
         terms = step.waiting(solved.controls).terms
@@ -29,26 +28,39 @@ def optimal(step: Step, start: Iterate, solver: Any = None) -> Iterate:
         without = Rows(step.cells, terms, step.future, step.free).residual(Differences(step.cells, solved.value))
         if (stuck := huge & noisy & (step.sense * without < 0) & (solved.action == 0)).any():
             controls = np.where(stuck, step.setting.default, solved.controls)
-            solved, _ = _iterated(step, replace(solved, controls=controls), solver)
+            solved = _most_accurate(step, replace(solved, controls=controls), solver)
     return solved
 
 
-def _iterated(step: Step, start: Iterate, solver: Any) -> tuple[Iterate, bool]:
-    """The solution, and whether the scheme kept its order."""
+def _most_accurate(step: Step, start: Iterate, solver: Any) -> Iterate:
+    """With the correction if that settles. If not, the monotone solution shows better where it can be trusted."""
+    if step.setting.corrected:
+        with suppress(RuinspecError):
+            return _iterated(step, start, solver, "trusting")
+    monotone = _iterated(step, start, solver, None)
+    if step.setting.corrected:
+        with suppress(RuinspecError):
+            return _iterated(step, monotone, solver, "wary")
+    return monotone
+
+
+def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trusting", "wary"] | None) -> Iterate:
     setting, timed = step.setting, step.future is not None
     value, controls, action = start.value, step.admissible(start.controls.copy()), start.action.copy()
     for position, rows in enumerate(step.actions, start=1):
         action[(action == position) & np.isinf(rows.terms[-1])] = 0
     linear, settle = not len(controls) and not step.actions, max(setting.settle, setting.lenience)
     # Only a choice can exploit a scheme that is not monotone.
-    smoothness = None if not setting.corrected else step.cells.smooth if linear else step.cells.smoothness(value)
+    smoothness = None if correction is None else step.cells.smooth if linear else step.cells.smoothness(value)
     waiting = step.waiting(controls)
     stalled, lag, moved, tester = 0, None, np.inf, step.equation.solver()
     for count in range(300 + max(step.cells.shape) * bool(step.actions)):
-        if count == 1 and len(controls) and setting.corrected:
+        if count and correction == "wary" and not linear and stalled < PATIENCE // 2:
+            smoothness = step.cells.smoothness(value, at_most=smoothness)
+        elif count == 1 and len(controls) and correction:
             smoothness = step.cells.smoothness(value)  # the guess blurs a jump, whose curvature a control could exploit
-        if stalled == PATIENCE:
-            smoothness = None
+        if stalled == PATIENCE * (1 + (correction == "wary")) and correction:
+            raise ConvergenceError("The corrected scheme did not settle.")
         now = Differences(step.cells, value, smoothness)
         if count and len(controls):
             controls = step.better_controls(controls, waiting, now)
@@ -70,6 +82,8 @@ def _iterated(step: Step, start: Iterate, solver: Any) -> tuple[Iterate, bool]:
         value = value + change
         if not np.abs(value).max() < 1e290:
             raise broken_terms(step, rows, count > 0 or lag is not None)
+        if correction == "trusting" and len(controls) and _overshoots(start.value, value, size):
+            raise ConvergenceError("The corrected scheme is being exploited.")
         if linear and timed and solver.exact and lag is None:
             break
         earlier, moved = moved, float((np.abs(change) / size).max()) / settle
@@ -91,7 +105,12 @@ def _iterated(step: Step, start: Iterate, solver: Any) -> tuple[Iterate, bool]:
     for diffusion in rows.terms[: 2 * len(step.cells.lines) : 2]:
         if diffusion.min() < 0:
             raise SpecError(f"The second derivative has a negative coefficient{step.describe(diffusion < 0)}.")
-    return Iterate(value, controls, action), smoothness is not None or not setting.corrected
+    return Iterate(value, controls, action)
+
+
+def _overshoots(guess: Array, value: Array, size: Array) -> bool:
+    """Whether the value has clearly left the sign that its guess has throughout."""
+    return any((sign * guess >= -1e-3 * size).all() and (sign * value < -1e-2 * size).any() for sign in (1, -1))
 
 
 def _lag(rows: Rows, rate: float, solver: Any) -> Array | None:
@@ -105,7 +124,7 @@ def _lag(rows: Rows, rate: float, solver: Any) -> Array | None:
     return 2 * np.maximum(-rows.discount, 0) + 1e-6 * rate
 
 
-def broken_terms(step: Step, rows: Rows, grew: bool) -> SpecError:
+def broken_terms(step: Step, rows: Rows, grew: bool) -> RuinspecError:
     names = ["diffusion", "drift"] * len(step.cells.lines)
     names += ["covariance"] * (len(rows.terms) - len(names) - 2) + ["discount rate", "running or exit amount"]
     for name, term in zip(names, rows.terms, strict=True):
@@ -114,6 +133,11 @@ def broken_terms(step: Step, rows: Rows, grew: bool) -> SpecError:
                 f"The {name} is not a finite real number{step.describe(~np.isfinite(term))}. "
                 "Check the parameters, or narrow the domain or the controls' bounds to where it is defined."
             )
+    if len(step.cells.lines) == 2 and rows.terms[4].any() and len(step.setting.default):
+        return ConvergenceError(
+            "Policy iteration diverged. The value may be infinite, or the correlation too strong for the grid: "
+            "bound the controls, or pass `at`."
+        )
     return infinite_value()
 
 

@@ -117,6 +117,12 @@ class Scales:
         for k, (lower, upper) in enumerate(local.bounds):
             direction = np.where(upper - resting[k] >= resting[k] - lower, 1, -1)
             room = np.maximum(upper - resting[k], resting[k] - lower)
+            nudged = local.terms(*resting[:k], resting[k] + direction * np.minimum(room, 1), *resting[k + 1 :])
+            for j, lengths in enumerate(self.axes):
+                # A control that only drives a state, and may do so either way, drives it back.
+                away = (nudged[2 * j + 1] - at_rest[2 * j + 1]) * (place[1 + j] - lengths.anchors[0]) > 0
+                either = (upper - resting[k] == resting[k] - lower) & (nudged[2 * j] == at_rest[2 * j])
+                direction = np.where(away & either & bool(lengths.open_sides), -direction, direction)
             start = np.zeros(shape)
             for stride in (logs, np.arange(0, 8.5, 2) * np.log(10)):
                 trial = np.add.outer(stride, start)

@@ -19,24 +19,19 @@ Smoothness = Callable[[int], list[Array]]  # for a state: from 0 to 1, for drift
 
 
 class Line:
-    """One state's widths and neighbours, shaped to broadcast. An end node mirrors its one cell.
+    """One state's widths and neighbours, shaped to broadcast. An end node mirrors its one cell."""
 
-    Outside `central`, a drift towards that range is fully upwinded. On a coarse mesh this overstates how far
-    what lies beyond makes itself felt, where central differences would understate it.
-    """
-
-    def __init__(self, mesh: Mesh, trailing: Sequence[int], central: tuple[float, float] | None, rungs: int) -> None:
+    def __init__(self, mesh: Mesh, trailing: Sequence[int], rungs: int) -> None:
         self.dimension, self.stride = -1 - len(trailing), prod(trailing)
         self.shape, self._rest = (-1, *[1] * len(trailing)), (slice(None),) * len(trailing)
-        x, widths = mesh.nodes.reshape(self.shape), np.diff(mesh.nodes).reshape(self.shape)
-        self.central = None if central is None else (x >= central[0], x <= central[1])
+        widths = np.diff(mesh.nodes).reshape(self.shape)
         padded = np.concatenate([widths[:1], widths, widths[-1:]])
         self.widths, self.left, self.right = widths, padded[:-1], padded[1:]
         self.half_left, self.half_right = self.left / 2, self.right / 2
         self.per_span = 2 / (self.left + self.right)
         self.slope_noise = 4 * EPSILON / np.minimum(self.left, self.right)
         self.curve_noise = self.slope_noise * self.per_span * 2
-        self.interior = np.ones(len(x), dtype=bool)
+        self.interior = np.ones(len(mesh.nodes), dtype=bool)
         self.interior[mesh.first] = self.interior[mesh.last] = False
         # Where cells grow fast, only a full lean keeps what lies downwind from being felt.
         lean = np.minimum(1 / 3 + np.log(self.right / self.left) ** 2, 1)
@@ -69,8 +64,6 @@ class Line:
         return weights.reshape(3, 5, *self.shape)
 
     def added_diffusion(self, diffusion: Any, drift: Any) -> Array:
-        if self.central is not None:
-            diffusion = diffusion * np.where(drift > 0, *self.central)
         return np.maximum(np.maximum(drift * self.half_right, drift * -self.half_left) - diffusion, 0)
 
     def lean(self, diffusion: Any, drift: Any) -> Array:
@@ -105,22 +98,29 @@ class Face(NamedTuple):
 class Cells:
     """The grid without its time."""
 
-    def __init__(self, grid: Grid, axes: Sequence[Axis], rungs: int = 0, central: Sequence[Any] = (None, None)) -> None:
+    def __init__(self, grid: Grid, axes: Sequence[Axis], rungs: int = 0) -> None:
         self.shape = tuple(len(mesh.nodes) for mesh in grid[1:])
+        self.rungs = rungs
         self.coordinates = lattice([mesh.nodes for mesh in grid[1:]])
-        self.lines = [Line(mesh, self.shape[2 + k :], central[k], rungs) for k, mesh in enumerate(grid[STATES:])]
+        self.lines = [Line(mesh, self.shape[2 + k :], rungs) for k, mesh in enumerate(grid[STATES:])]
         self.faces: list[Face] = []
         for k, (line, axis) in enumerate(zip(self.lines, axes, strict=True)):
             self.faces.append(Face(k, 1, axis.ends[0], line.part(0, 1), line.part(1, 2)))
             self.faces.append(Face(k, -1, axis.ends[1], line.part(-1, None), line.part(-2, -1)))
+        self._clear = np.ones(self.shape)  # of the layer at a cut, which a control could exploit
+        for face in self.faces:
+            layer = (0, 2**rungs + 2) if face.inward > 0 else (-(2**rungs) - 2, None)
+            self._clear[self.lines[face.state].part(*layer)] *= face.end.kind != "open"
 
-    def smoothness(self, value: Array) -> Smoothness:
-        return cache(lambda state: self.lines[state].smoothness(value))
+    def smoothness(self, value: Array, at_most: Smoothness | None = None) -> Smoothness:
+        if at_most is None:
+            return cache(lambda state: [share * self._clear for share in self.lines[state].smoothness(value)])
+        return [list(np.minimum(line.smoothness(value), at_most(k))) for k, line in enumerate(self.lines)].__getitem__
 
     @cached_property
     def smooth(self) -> Smoothness:
         """The smoothness of a value without kinks."""
-        return self.smoothness(np.zeros(self.shape))
+        return cache(lambda state: self.lines[state].smoothness(np.zeros(self.shape)))
 
 
 class Slopes:

@@ -29,8 +29,8 @@ def summary(solution: GridSolution) -> str:
         if sizes:
             order = f"{ladder.fit.order:.2f} observed{', then extrapolated' * bool(ladder.fit.share)}"
             lines.append(("order", order if ladder.fit.order < 10 else "exact to rounding"))
-            labelled = [*zip([axis.name for axis in axes], answers.range[STATES:], strict=True)]
-            labelled += [(layout.time or "", answers.range[0])] * bool(steps)
+            labelled = [*zip([axis.name for axis in axes], answers.promised[STATES:], strict=True)]
+            labelled += [(layout.time or "", answers.promised[0])] * bool(steps)
             spans = ", ".join(f"{name} from {low:.6g} to {high:.6g}" for name, (low, high) in labelled)
             asked = solution.asked
             lines.append(("range", spans if asked is None else f"the points asked for ({asked.shape[1]})"))

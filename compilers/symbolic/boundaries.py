@@ -16,7 +16,7 @@ from ruinspec.compilers.symbolic.holding import (
     silencing_surfaces,
 )
 from ruinspec.compilers.symbolic.kinks import branches, joined
-from ruinspec.compilers.symbolic.optimizers import Point
+from ruinspec.compilers.symbolic.optimizers import Point, faces
 from ruinspec.errors import SpecError, UnsupportedError
 from ruinspec.spec.dynamics import Control
 
@@ -131,6 +131,10 @@ def holding_surfaces(problem: Problem, facts: Facts) -> list[sp.Expr]:
                 diffusion, drift = (
                     facts.at(term, {axis.symbol: end.at}) for term in tangent_terms(problem, axis.symbol)
                 )
-                surfaces += silencing_surfaces(diffusion, problem.control_symbols)
-                surfaces += [piece.expr for piece in branches(drift, problem.control_symbols)]
+                quiet = silencing_surfaces(diffusion, problem.control_symbols)
+                silent = next(faces(quiet, problem.control_symbols), None) or {}
+                surfaces += [
+                    *quiet,
+                    *(piece.expr for piece in branches(facts.at(drift, silent), problem.control_symbols)),
+                ]
     return [surface for surface in surfaces if surface.has(*problem.control_symbols)]
