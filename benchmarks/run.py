@@ -15,6 +15,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as CPU time
 import numpy as np
 import peers
 import symbolic
+import two_states
 
 import ruinspec as rs
 
@@ -122,6 +123,7 @@ def memory():
 def measurements():
     yield from map(compiling, COMPILED)
     yield from (in_milliseconds(*row) for row in symbolic.measurements())
+    yield from two_states.measurements()
     yield solving_unconstrained()
     yield from map(solving_annuity, [{}, {"age": 65}])
     yield memory()

@@ -7,7 +7,7 @@ import numpy as np
 
 from .answers import CHEAP, Answers, widened
 from .equation import STATES, Array, Mask
-from .errors import ConvergenceError, RuinspecError
+from .errors import ConvergenceError, RuinspecError, UnsupportedError
 from .frontiers import Frontiers, acting_share, frontiers_at
 from .ladder import Box, Ladder, climbed
 from .pilot import Pilot
@@ -58,7 +58,7 @@ class Regions:
         def goal(ladder: Ladder) -> float:
             return float(_misplacement(frontiers_at(ladder, action, point, state), share, least).max(initial=0))
 
-        far = self._scouted(action, point, state)
+        far = self._scouted(action, point, state) if len(self.scales.axes) == 1 else np.empty(0)
         ladder, shortfall = self._covering(self._box(point, state, far, 1.5 if len(far) else 1), point, state, goal)
         if shortfall > 1:
             when = f" at time {point[0]:.6g}" * bool(point[0])
@@ -66,7 +66,14 @@ class Regions:
                 f"The action's frontier does not settle as the grid is refined{when}: its region may be just "
                 "opening or closing. Ask at a slightly different time or parameter value, or loosen tol."
             )
-        return frontiers_at(ladder, action, point, state).places
+        places = frontiers_at(ladder, action, point, state).places
+        if len(self.scales.axes) == 2 and not len(places) and self.scales.axes[state].open_sides:
+            lower, upper = ladder.box[STATES + state]
+            raise UnsupportedError(
+                f"The action has no frontier for {self.scales.axes[state].axis.name} from {lower:.4g} to {upper:.4g}, "
+                "and with two states none is sought beyond. Ask `acts` at the points that matter."
+            )
+        return places
 
     def _box(self, point: Array, state: int, x: Array, wider: float = 1.0) -> Box:
         """The usual range of one state with x in it, and of the rest just the point."""
