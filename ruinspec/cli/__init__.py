@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ruinspec.cli import compiling, deriving, models, solving, verifying
+from ruinspec.cli import compiling, deriving, models, reproducing, solving, verifying
 from ruinspec.errors import RuinspecError, unknown_name
 
 
@@ -49,5 +49,13 @@ def main() -> None:
     """
 
 
-for _command in (models.models, models.new, solving.solve, deriving.derive, verifying.verify, compiling.emit):
+for _command in (
+    models.models,
+    models.new,
+    solving.solve,
+    deriving.derive,
+    verifying.verify,
+    compiling.emit,
+    reproducing.reproduce,
+):
     main.add_command(_command)
