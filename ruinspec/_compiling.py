@@ -12,9 +12,11 @@ import attrs
 
 from ruinspec.compilers.emit.module import emit_module
 from ruinspec.compilers.kernels import errors
+from ruinspec.compilers.symbolic.following import reduce_expectation
 from ruinspec.compilers.symbolic.pipeline import Algebra, reduce_spec
 from ruinspec.errors import unknown_name
 from ruinspec.spec.base import Spec, checked_spec
+from ruinspec.spec.expectation import Expectation
 
 Result = TypeVar("Result")
 MOST_CACHED = 64
@@ -47,7 +49,8 @@ def with_solver(model: Spec, algebra: Algebra, run: Callable[[ModuleType, dict[s
             return run(module, values)
         except errors.ConditionError:
             continue
-    modules.insert(0, imported(emit_module(reduce_spec(model, algebra))))
+    reduction = reduce_expectation(model, algebra) if isinstance(model, Expectation) else reduce_spec(model, algebra)
+    modules.insert(0, imported(emit_module(reduction)))
     del modules[8:]
     if len(_compiled) > MOST_CACHED:
         _compiled.popitem(last=False)

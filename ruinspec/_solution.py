@@ -6,9 +6,11 @@ from typing import Any
 import attrs
 
 from ruinspec._compiling import route, with_solver
+from ruinspec._expecting import solve_expectation
 from ruinspec.compilers.symbolic.pipeline import Algebra
 from ruinspec.errors import ConvergenceError
 from ruinspec.spec.base import Spec, checked_spec
+from ruinspec.spec.objectives import Exit, Minimize
 
 At = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
@@ -43,6 +45,24 @@ class Solution:
     def where(self, value: Any, state: str, /, **point: Any) -> Any:
         """The level of `state` at which the value is as given."""
         return self._ask("where", value, _name(state), **point)
+
+    def expect(
+        self,
+        running: Any = 0,
+        discount: Any = 0,
+        exits: Sequence[Exit] = (),
+        time: Any = None,
+        tol: float = 1e-6,
+        at: At = None,
+    ) -> "Solution":
+        """The expectation of other amounts under the optimal policy. They replace the model's own, exits included."""
+        amounts = Minimize(running, discount, exits)
+        try:
+            return Solution(self.model, solve_expectation(self.model, amounts, time, tol, at))
+        except ConvergenceError as failure:
+            if failure.solution is not None:
+                failure.solution = Solution(self.model, failure.solution)
+            raise
 
     def _ask(self, question: str, /, *arguments: Any, **point: Any) -> Any:
         try:

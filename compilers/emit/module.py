@@ -13,8 +13,20 @@ from ruinspec.compilers.symbolic.algebra import as_linear
 from ruinspec.compilers.symbolic.facts import CLOCK, Facts
 from ruinspec.compilers.symbolic.legendre import last_with_a_state
 from ruinspec.compilers.symbolic.pipeline import Reduction
+from ruinspec.spec.expectation import Expectation
 
-KERNELS = ("functions", "accumulation", "banded", "marching", "splitting", "nested", "standalone", "duality")
+KERNELS = (
+    "functions",
+    "accumulation",
+    "banded",
+    "marching",
+    "splitting",
+    "nested",
+    "standalone",
+    "duality",
+    "following",
+    "expected",
+)
 HEADER = '''"""A finite-difference solver emitted by ruinspec. It needs only numpy and scipy.
 
 `solve(parameters=None, tol=1e-6, at=None)` returns an object with `value`, `error`, `control` and `boundary`.
@@ -50,7 +62,7 @@ def emit_module(reduction: Reduction) -> str:
         _write_conditions(out, facts)
         out.line()
         for function, inner in facts.nested.items():
-            _write_nested(out, function, inner)
+            (_write_followed if hasattr(function, "follows") else _write_nested)(out, function, inner)
         chart = reduction.chart if plan is None else reduction.chart.then(plan.chart)
         equation = "None"
         if plan is not None:
@@ -60,6 +72,8 @@ def emit_module(reduction: Reduction) -> str:
         with out.block(f"return {equation}, Layout(", ")"):
             _write_layout(out, reduction, plan, chart)
     entry = ENTRY if dual is None else ENTRY.replace("solve_declared", "solve_transformed")
+    if isinstance(reduction.spec, Expectation):
+        entry = entry.replace("solve_declared", "solve_expected")
     return assemble(HEADER, "\n".join(out.lines) + entry, KERNELS)
 
 
@@ -107,6 +121,18 @@ def _write_nested(out: Writer, function: sp.FunctionClass, inner: Reduction) -> 
         out.line(f"return {solution}{out.code(place)}{f' + {out.code(chart.offset)}' * (chart.offset != 0)}")
 
 
+def _write_followed(out: Writer, function: sp.FunctionClass, inner: Reduction) -> None:
+    plan, solution, which = make_plan(inner), solution_name(out, function), sp.Dummy("which")
+    problem, chart, edge = plan.problem, plan.chart, inner.safety.edge
+    ends = [(k, side) for k, axis in enumerate(problem.axes) for side in (0, 1) if axis.ends[side].kind == "safe"]
+    safe = ends[0] if ends and edge is not None and edge.action is None else None
+    out.line(f"{solution} = Followed({write_equation(out, plan, inner.facts, {}, relative=True)}, {safe})")
+    out.line()
+    place = (which, problem.time or sp.S.Zero, sp.S.Zero, *(chart.coordinates.get(x, x) for x in problem.states))
+    with out.block(f"def {out.names[function]}({out.arguments([which, *inner.problem.jets.variables])}):"):
+        out.line(f"return {solution}.control{out.code(place)}")
+
+
 def _write_layout(out: Writer, reduction: Reduction, plan: Plan | None, chart: Chart) -> None:
     primal, spec = reduction.primal, reduction.spec
     point = place_of(primal)
@@ -133,7 +159,7 @@ def _write_layout(out: Writer, reduction: Reduction, plan: Plan | None, chart: C
         out.line(f"nested=[{nested}],")
     if reduction.safety.doubtful:
         out.line("safe_unknown=True,")
-    if controls := [control.symbol for control in spec.controls]:
+    if primal.controls and (controls := [control.symbol for control in spec.controls]):
         out.line(f"controls={[control.name for control in controls]!r},")
         out.line(f"lift={out.function([*point, *controls], [chart.scales.get(u, 1) * u for u in controls])},")
     if primal.inequalities:

@@ -58,7 +58,7 @@ class Decisions:
         return np.asarray(action)
 
 
-def _nodal_controls(step: Step, solved: Iterate) -> Array:
+def nodal_controls(step: Step, solved: Iterate) -> Array:
     """The optimal controls at the nodes, and beneath them how far rounding in the value could move them."""
     jets, size = Differences(step.cells, solved.value).jets, np.abs(solved.value) + 1e-290
     noises = [size * noise for line in step.cells.lines for noise in (line.curve_noise, line.slope_noise)]
@@ -99,7 +99,7 @@ def _controls_on(level: Level, points: Array) -> Array:
     found = np.zeros((2 * len(level.solved.controls), points.shape[1]))
     for t in np.unique(points[0]):
         step, solved = level.instant(float(t))
-        nodal, decisions, now = _nodal_controls(step, solved), Decisions(step, solved), np.flatnonzero(points[0] == t)
+        nodal, decisions, now = nodal_controls(step, solved), Decisions(step, solved), np.flatnonzero(points[0] == t)
         for line, chosen, weight in lines_through(level.grid, points[:, now], 0, 3):
             if step.cells.lines:
                 x, acting = points[STATES, now[chosen]], decisions.along(0, line) > 0

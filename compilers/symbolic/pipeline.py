@@ -59,19 +59,26 @@ def reduce_spec(spec: Spec, algebra: Algebra | None = None, facts: Facts | None 
         facts = Facts(spec.parameters, ())
     facts.names |= {symbol.name for symbol in spec._roles()}
     known = facts
-    lowered = lower(spec, facts, lambda call: _inlined(call, algebra, known))
+    lowered = lower(spec, facts, lambda call: inlined(call, algebra, known))
     safety = find_safety(lowered.problem, facts) if algebra.safe_level else Safety(doubtful=True)
     primal = problem = up_to_safety(lowered.problem, safety)
-    scalings, chart = [], Chart()
+    scalings: list[Scaling] = []
+    chart = Chart()
     if not safety.everywhere:
-        while algebra.scaling and problem.axes and (scaling := scale_out(problem, facts)) is not None:
-            scalings.append(scaling)
-            problem, chart = scaling.problem, chart.then(scaling.chart)
+        problem, chart, scalings = scaled_out(problem, facts, algebra)
         problem = classify_ends(problem, facts)
     return Reduction(spec, facts, algebra, lowered, safety, primal, tuple(scalings), problem, chart)
 
 
-def _inlined(call: sp.Expr, algebra: Algebra, facts: Facts) -> sp.Expr:
+def scaled_out(problem: Problem, facts: Facts, algebra: Algebra) -> tuple[Problem, Chart, list[Scaling]]:
+    scalings, chart = [], Chart()
+    while algebra.scaling and problem.axes and (scaling := scale_out(problem, facts)) is not None:
+        scalings.append(scaling)
+        problem, chart = scaling.problem, chart.then(scaling.chart)
+    return problem, chart, scalings
+
+
+def inlined(call: sp.Expr, algebra: Algebra, facts: Facts) -> sp.Expr:
     """A nested model's value, with all that its own reduction shows written out."""
     if call.nested_model not in facts.inlined:
         inner = reduce_spec(call.nested_model, algebra, facts)

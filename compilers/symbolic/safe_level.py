@@ -20,6 +20,8 @@ class Safety:
     reason: str = "No policy makes the best outcome certain, so there is no safe level."
     doubtful: bool = False  # safety may begin elsewhere, at a level with no formula
     everywhere: bool = False
+    policy: Point = attrs.field(factory=dict)  # the riskless controls that keep the state safe
+    landing: Point = attrs.field(factory=dict)  # where an action takes the states from the level
 
 
 def find_safety(problem: Problem, facts: Facts) -> Safety:
@@ -129,7 +131,7 @@ class _Search:
                 if self._holds_from(level, drift, policy, best):
                     rule = "".join(f" with {u} = {value}" for u, value in policy.items() if not u.is_Dummy)
                     reason = f"From there{rule}, {self.state} has no noise and never moves back."
-                    yield Safety(Edge(self.state, self.side, level, best, safe=True), reason)
+                    yield Safety(Edge(self.state, self.side, level, best, safe=True), reason, policy=policy)
 
     def _balance_levels(self, drift: sp.Expr, best: sp.Expr) -> list[sp.Expr]:
         levels = [] if self.near.at.is_infinite else [self.near.at]
@@ -246,7 +248,8 @@ class _Search:
                     if all(facts.nonnegative(room, self.region) for room in rooms):
                         reason = f"From there the action {name!r} can bring the drift of {state} to 0 for good."
                         edge = Edge(state, self.side, level, best, safe=True, action=name)
-                        yield Safety(edge, reason, doubtful=not self._recedes(level, drift))
+                        moved = {x: at for x, at in final.items() if moves[x] != 0} | {state: self.near.at}
+                        yield Safety(edge, reason, not self._recedes(level, drift), policy=policy, landing=moved)
 
     def _recedes(self, level: sp.Expr, drift: sp.Expr) -> bool:
         """Whether waiting cannot reach the level from the near side."""
