@@ -28,6 +28,8 @@ from ruinspec.compilers.symbolic.quotients import (
 
 Bound = Quotient | None  # None is infinite
 MOST_DERIVATIVES = 3
+LEARNING = 12_000  # steps for reading one given fact
+DOUBTING = 1500  # of which so many go to the sign of each of its factors
 
 
 class Prover(Arithmetic):
@@ -48,10 +50,8 @@ class Prover(Arithmetic):
         plain = [room for room in rooms if room.is_Symbol]  # other facts may hold powers of these
         for room in dict.fromkeys([*plain, *sorted(self.positives, key=sp.count_ops), *rooms]):
             if not room.has(sp.oo, -sp.oo):
-                try:
+                with budget.at_most(LEARNING):
                     self._learn(room)
-                except GiveUp:  # a proof may do without it
-                    continue
 
     def _learn(self, positive: sp.Expr) -> None:
         value = self.factored(self.value(positive))
@@ -59,9 +59,13 @@ class Prover(Arithmetic):
         open_: list[PolyElement] = []
         for factor, power in value.factors:
             if power % 2:
-                found = self.known.get(factor) or self._evident(factor) or (None if open_ else self._sign(factor))
+                found = self.known.get(factor) or self._evident(factor)
+                if found is None and not open_:
+                    with self.budget.at_most(DOUBTING):
+                        found = self._sign(factor)
                 sign *= found or 1
                 open_ += [factor] * (found is None)
+        self._signs = {poly: found for poly, found in self._signs.items() if found}
         if len(open_) != 1:
             self._slopes[positive] = 1 if value.number else 0
             return

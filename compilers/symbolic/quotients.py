@@ -1,6 +1,7 @@
 """Exact arithmetic on products of powers of polynomials, modulo the equations of named radicals."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from sympy.polys.rings import PolyElement, ring
 MOST_NAMES = 48
 MOST_TERMS = 1500
 MOST_DEGREE = 64
-MOST_FACTORED = 60  # terms of a polynomial that is worth factoring
+MOST_FACTORED = 2500  # terms times names times degree, of a polynomial that is worth factoring
 RING = ring([f"x{k}" for k in range(MOST_NAMES)], sp.QQ)[0]
 
 
@@ -28,6 +29,17 @@ class Budget:
         self.left -= steps
         if self.left < 0:
             raise GiveUp
+
+    @contextmanager
+    def at_most(self, steps: int) -> Iterator[None]:
+        """For work that a proof may do without: it is dropped once it has taken so many steps."""
+        reserve = max(self.left - steps, 0)
+        self.left -= reserve
+        try:
+            with suppress(GiveUp):
+                yield
+        finally:
+            self.left += reserve
 
 
 class Quotient(NamedTuple):
@@ -67,13 +79,21 @@ def names_in(poly: PolyElement) -> tuple[int, ...]:
     return tuple(k for k, column in enumerate(zip(*poly, strict=True)) if any(column))
 
 
+@lru_cache(maxsize=4096)
+def _factoring_steps(poly: PolyElement) -> int:
+    """About what factoring takes; 0 if the polynomial is plainly irreducible, or too large to try."""
+    names = names_in(poly)
+    for k in names:
+        powers = [m[k] for m in poly]
+        if max(powers) == 1 and 1 in (powers.count(0), powers.count(1)):  # linear, and one coefficient is one term
+            return 0
+    steps = len(poly) * len(names) * max(map(sum, poly))
+    return steps if steps <= MOST_FACTORED else 0
+
+
 @lru_cache(maxsize=1024)
 def _irreducible(poly: PolyElement) -> tuple[tuple[PolyElement, int], ...]:
     names = names_in(poly)
-    if len(poly) > MOST_FACTORED or len(names) > 9 or max(map(sum, poly)) > 20:
-        return ((poly, 1),)
-    if any(sum(m[k] for m in poly) == 1 for k in names):  # linear, with one term as its slope
-        return ((poly, 1),)
     small = ring([RING.symbols[k] for k in names], sp.QQ)[0]
     return tuple((f.set_ring(RING).monic(), k) for f, k in poly.set_ring(small).factor_list()[1])
 
@@ -82,6 +102,7 @@ class Arithmetic:
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
         self.relations: dict[int, tuple[int, PolyElement]] = {}  # a radical's degree, and what that power equals
+        self._paid: set[PolyElement] = set()
 
     def product(self, one: PolyElement, other: PolyElement) -> PolyElement:
         self.budget.spend(len(one) * len(other))
@@ -125,8 +146,10 @@ class Arithmetic:
     def factored(self, value: Quotient) -> Quotient:
         result = Quotient(value.number)
         for poly, power in value.factors:
-            self.budget.spend(20 * len(poly))
-            for factor, count in _irreducible(poly):
+            steps = _factoring_steps(poly)
+            self.budget.spend(5 + len(poly) + 4 * steps * (poly not in self._paid))
+            self._paid.add(poly)
+            for factor, count in _irreducible(poly) if steps else ((poly, 1),):
                 result = result.times(single(factor, count * power))
         return result
 

@@ -7,12 +7,13 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ruinspec.compilers.problem import Region
+from ruinspec.compilers.problem import Chart, Region
 from ruinspec.compilers.symbolic.algebra import exact
 from ruinspec.compilers.symbolic.cells import Cell
 from ruinspec.derivation import result
 from ruinspec.derivation.dual_form import DualForm
 from ruinspec.derivation.form import Form
+from ruinspec.derivation.relations import tidied
 from ruinspec.derivation.spelling import rewritten
 from ruinspec.errors import SpecError, UnsupportedError, unknown_name
 from ruinspec.spec.base import checked_spec
@@ -21,7 +22,7 @@ from ruinspec.verification.ends import end_statements, tends
 from ruinspec.verification.equations import equation_statement, on_equation, solvable_for
 from ruinspec.verification.points import NoValue, Point
 from ruinspec.verification.reading import in_jets, read
-from ruinspec.verification.trial import Failure, Statement, Trial, nonzero
+from ruinspec.verification.trial import STEPS, Failure, Statement, Trial, nonzero
 from ruinspec.verification.values import Candidate
 from ruinspec.verification.verdict import Verdict
 
@@ -38,23 +39,48 @@ def verify(target: Any, value: Any = None, controls: Mapping[Any, Any] | None = 
     if equation is not None:
         verdicts.append(_equation_verdict(form, equation))
     if value is not None:
-        verdicts.append(value_verdict(form, _read_value(form, value), rules))
+        verdicts.append(_conditional_verdict(form, read_value(form, value), rules))
     elif rules:
         verdicts.append(_controls_verdict(form, rules))
     conditions = (form._public(relation) for each in verdicts for relation in each.conditions)
-    return Verdict(tuple(check for each in verdicts for check in each.checks), tuple(dict.fromkeys(conditions)))
+    return Verdict(tuple(check for each in verdicts for check in each.checks), tuple(tidied(conditions, form._facts)))
 
 
-def value_verdict(form: Form, value: sp.Expr, rules: Rules | None = None, given: Sequence[sp.Basic] = ()) -> Verdict:
+def _conditional_verdict(form: Form, value: sp.Expr, rules: Rules) -> Verdict:
+    """A value that fails only at other numbers than the model's is held to the case that these numbers select."""
+    verdict = value_verdict(form, value, rules)
+    if (example := verdict.counterexample) is None:
+        return verdict
+    numbers = {symbol: example.point[symbol.name] for symbol in form._facts.values}
+    if numbers == form._facts.values:
+        return verdict
+    given = _solved(form)[1]
+    with suppress(NoValue):
+        if all(map(Point({symbol: exact(sp.Float(number)) for symbol, number in numbers.items()}), given)):
+            return verdict
+    return value_verdict(form, value, rules, given)
+
+
+def _solved(form: Form) -> tuple[sp.Expr | None, list[sp.Basic]]:
+    """The model's closed form, and the relations in the parameters under which it holds."""
+    solved = result.derive(form._reduction.spec)
+    if solved.closed_form is None:
+        return None, []
+    return solved.closed_form, [relation for relation in solved.conditions if form._facts.is_constant(relation)]
+
+
+def value_verdict(
+    form: Form, value: sp.Expr, rules: Rules | None = None, given: Sequence[sp.Basic] = (), steps: int = STEPS
+) -> Verdict:
     """For a value in the compiler's symbols, with further relations `given` in the parameters."""
     rules = rules or {}
-    trial = Trial(form._facts, _region(form, *rules.values()), [*given, *_where_real(form, value)])
+    trial = Trial(form._facts, _region(form, *rules.values()), [*given, *_where_real(form, value)], steps=steps)
     bounded = form
     pastings: list[Pasting] = []
     if isinstance(form, DualForm):
         bounded, pastings = between_free_boundaries(form, value, _defaults(form, trial))
         region = _region(bounded) + trial.region[len(bounded._problem.region) :]
-        trial = Trial(form._facts, region, trial.relations)
+        trial = Trial(form._facts, region, trial.relations, steps=steps)
     claim = Candidate(bounded, value, trial)
     pasted = [tends(claim, name, claim.of(jet), limit, near) for name, jet, limit, near in pastings]
     optimal = [_control_statement(form, u, rule, trial, claim) for u, rule in rules.items()]
@@ -66,7 +92,7 @@ def _defaults(form: Form, trial: Trial) -> Point:
     return next(trial.points(1), Point({symbol: exact(sp.Float(v)) for symbol, v in form._facts.values.items()}))
 
 
-def _read_value(form: Form, value: Any) -> sp.Expr:
+def read_value(form: Form, value: Any) -> sp.Expr:
     if isinstance(value, sp.Eq) and (isinstance(value.lhs, AppliedUndef) or str(value.lhs) == str(form.unknown)):
         value = value.rhs
     claim = read(value, form, "The value")
@@ -114,7 +140,7 @@ def _where_real(form: Form, value: sp.Expr) -> Iterator[sp.Basic]:
     bases = [node.args[0] for node in nodes if not (node.is_Pow and node.exp.is_Integer)]
     bases = [base for base in dict.fromkeys(bases) if facts.is_constant(base) and not base.is_positive]
     if bases and not value.has(sp.Piecewise):
-        trial = Trial(facts, (), ())
+        trial = Trial(facts, (), (), steps=STEPS // 20)
         for base in bases:
             with suppress(NoValue):
                 if _defaults(form, trial)(base) > 0 and not trial.cell.proves(
@@ -152,10 +178,13 @@ def _controls_verdict(form: Form, rules: Rules) -> Verdict:
         verdict = trial.verdict(_control_statement(form, u, rule, trial) for u, rule in rules.items())
         if verdict or form._problem is not form._reduction.primal:
             return verdict
-    solved = result.derive(form._reduction.spec)
-    if form._problem is form._reduction.primal and solved.closed_form is not None:
-        given = [relation for relation in solved.conditions if form._facts.is_constant(relation)]
-        return value_verdict(form, in_jets(solved.closed_form, form), rules, given)
+    declared = {u: rewritten(rule, form._chart.coordinates.get) for u, rule in rules.items()}
+    primal = Form(form._reduction, form._reduction.primal, Chart())
+    known = {*form._facts.values, *primal._problem.jets.variables}
+    if form._problem is primal._problem or sp.Tuple(*declared.values()).free_symbols <= known:
+        value, given = _solved(form)
+        if value is not None:
+            return value_verdict(primal, in_jets(value, primal), declared, given)
     if explicit:
         raise UnsupportedError(
             f"The rule for {explicit[0]} cannot be checked alone, since the value has no closed form here. "

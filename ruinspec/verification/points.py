@@ -1,7 +1,8 @@
 """Expressions at a point, in high precision."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, lru_cache, reduce
+from operator import mul
 from typing import Any
 
 import mpmath
@@ -26,6 +27,16 @@ def _context(digits: int) -> tuple[Any, Any]:
     context = mpmath.mp.clone()
     context.dps = digits
     return context, context.mpf(10) ** (-digits * 3 // 4)
+
+
+@lru_cache(maxsize=1024)
+def _fraction(top: int, bottom: int, digits: int) -> Any:
+    return _context(digits)[0].mpf(top) / bottom
+
+
+@cache
+def _compares(relation: Any, sign: int) -> bool:
+    return bool(relation(sign, 0))
 
 
 class Point:
@@ -55,17 +66,22 @@ class Point:
         return self.moved({x: level}, self.moved({x: sp.Add(level, -way * step, evaluate=False)}))
 
     def __call__(self, expr: sp.Basic) -> Any:
-        if expr not in self._values:
+        if (value := self._values.get(expr)) is None:
             try:
                 value = self._evaluate(expr)
             except (ZeroDivisionError, ValueError):
                 raise NotReal from None
             except (OverflowError, mpmath.libmp.NoConvergence):
                 raise NoValue from None
-            if not isinstance(value, bool) and (value.imag or not self.mp.isfinite(value)):
+            if not isinstance(value, bool) and not self._is_real(value):
                 raise NotReal
             self._values[expr] = value
-        return self._values[expr]
+        return value
+
+    def _is_real(self, value: Any) -> bool:
+        if type(value) is self.mp.mpf and value.man:  # the usual case, and much the quickest to tell
+            return True
+        return not value.imag and self.mp.isfinite(value)
 
     def _sum(self, terms: list[Any]) -> Any:
         total = self.mp.fsum(terms)
@@ -76,13 +92,15 @@ class Point:
         if expr in self.recipe:
             return self(self.recipe[expr])
         if expr.is_Rational:
-            return mp.mpf(expr.p) / expr.q
+            return _fraction(expr.p, expr.q, self.digits)
         if expr.is_Float or expr.is_NumberSymbol:
             return mp.mpf(expr._as_mpf_val(mp.prec))
         if expr.is_Add:
             return self._sum([self(arg) for arg in expr.args])
         if expr.is_Mul:
-            return mp.fprod(map(self, expr.args))
+            return reduce(mul, map(self, expr.args))
+        if expr.is_Pow and expr.exp.is_Integer and abs(expr.exp.p) < 9:
+            return self(expr.base) ** expr.exp.p
         if expr.is_Pow or isinstance(expr, sp.exp):
             base, exponent = map(self, expr.args if expr.is_Pow else (sp.E, expr.exp))
             if abs(exponent) > HUGE or (base and abs(exponent * mp.mag(base)) > HUGE):
@@ -99,7 +117,7 @@ class Point:
         if isinstance(expr, sp.sign | sp.Heaviside):
             return self(expr.func(int(mp.sign(guide(expr.args[0]))), *expr.args[1:]))
         if isinstance(expr, Relational):
-            return bool(expr.func(int(mp.sign(self._sum([self(expr.lhs), -self(expr.rhs)]))), 0))
+            return _compares(expr.func, int(mp.sign(self._sum([self(expr.lhs), -self(expr.rhs)]))))
         if isinstance(expr, sp.And | sp.Or):
             return (all if isinstance(expr, sp.And) else any)(map(self, expr.args))
         if isinstance(expr, sp.Not | sp.ITE):

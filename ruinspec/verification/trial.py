@@ -3,7 +3,8 @@
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
+from decimal import Decimal
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -21,7 +22,8 @@ from ruinspec.verification.verdict import Check, Counterexample, Status, Verdict
 
 FEW, MANY = 32, 120  # points tried before the algebra, and after it has failed
 MOST_DRAWS = 2500
-STEPS = 250_000  # of algebra, for each check
+STEPS = 200_000  # of algebra, for a whole claim
+SPARE = 0.05  # the share of them that a check gets even if those before it took all
 ORDERS = (sp.Ge, sp.Gt, sp.Le, sp.Lt)
 Failure = tuple[Point, Any]
 
@@ -37,13 +39,25 @@ def nonzero(point: Point, residual: sp.Expr) -> Failure | None:
 
 
 def _decimal(number: float) -> sp.Rational:
-    return sp.Rational(f"{number:.4g}")
+    return sp.Rational(*Decimal(f"{number:.4g}").as_integer_ratio())
+
+
+def _allows(symbol: sp.Symbol, number: sp.Rational) -> bool:
+    """Fractions of one sign all have the same properties, and sympy is slow to find them."""
+    return _fits(symbol, number if number.is_Integer else sp.Rational(1 if number.p > 0 else -1, 2))
+
+
+@lru_cache(maxsize=1024)
+def _fits(symbol: sp.Symbol, number: sp.Rational) -> bool:
+    return bool(sp.check_assumptions(number, symbol))
 
 
 class Trial:
-    def __init__(self, facts: Facts, region: Region, given: Sequence[sp.Basic], free: Sequence[sp.Expr] = ()) -> None:
+    def __init__(
+        self, facts: Facts, region: Region, given: Sequence[sp.Basic], free: Sequence[sp.Expr] = (), steps: int = STEPS
+    ) -> None:
         """The `free` quantities, such as an unknown's derivatives, may be whatever the `given` relations allow."""
-        self.facts, self.region, self.free = facts, region, free
+        self.facts, self.region, self.free, self.steps = facts, region, free, steps
         decided = [each.relation for each in facts.conditions.values() if not each.region]
         parts = (part for relation in (*facts.assumptions, *decided, *given) for part in sp.And.make_args(relation))
         self.relations = [r for r in dict.fromkeys(parts) if r.free_symbols and not r.has(sp.oo, -sp.oo)]
@@ -71,7 +85,7 @@ class Trial:
         gaps = (self.pinned(r.gts - r.lts) for r in self.relations if isinstance(r, ORDERS))
         region = tuple((x, self.pinned(low), self.pinned(high)) for x, low, high in self.region)
         positives = tuple(gap for gap in gaps if sp.expand_mul(gap) != 0 and not gap.has(*KINKED))
-        return Cell(region, positives, Budget(STEPS))
+        return Cell(region, positives, Budget(self.steps))
 
     def points(self, count: int) -> Iterator[Point]:
         for k in range(count):
@@ -86,20 +100,21 @@ class Trial:
         chance, found = random.Random(0), 0
         ends = sp.Tuple(*(end for _, *pair in self.region for end in pair))
         priced = not self.free and ends.has(*self.facts.accruals)  # such ends are known only at the model's numbers
+        defaults = {symbol: exact(sp.Float(default)) for symbol, default in self.facts.values.items()}
         for _ in range(MOST_DRAWS):
-            recipe: dict[sp.Basic, sp.Expr] = {}
+            recipe: dict[sp.Basic, sp.Expr] = dict(defaults)
             spread = chance.choice([0.2, 1, 1, 2, 3]) if found > 1 and not priced else 0
             for symbol, default in self.facts.values.items():
-                recipe[symbol] = exact(sp.Float(default))
                 if spread and chance.random() < 0.75:
                     size = (default or 0.05) * 2.7 ** chance.gauss(0, spread)
                     size = _decimal(-size if chance.random() < 0.2 and symbol.is_nonnegative is None else size)
                     size = sp.ceiling(size) if symbol.is_integer else size
-                    recipe[symbol] = size if sp.check_assumptions(size, symbol) else recipe[symbol]
+                    recipe[symbol] = size if _allows(symbol, size) else recipe[symbol]
             for each in self.free:
                 signs = [1] if each.is_nonnegative or not each.is_Symbol else [1, -1]
                 recipe[each] = _decimal(chance.choice(signs) * 10 ** chance.gauss(0, 1))
-            rough = self._accrual if self.facts.accruals and not self.free else None
+            # Only at the model's numbers are accruals known, and only there need the digits be so few.
+            rough = self._accrual if self.facts.accruals and not self.free and recipe == defaults else None
             with suppress(NoValue):
                 base = Point(recipe | self.pins, rough=rough)
                 point = self._placed(base, self.region, chance)
@@ -173,7 +188,7 @@ class Trial:
         checks: list[Check] = []
         blind: list[str] = []
         for each in statements:
-            self.cell.budget.left = STEPS
+            self.cell.budget.left = max(self.cell.budget.left, int(SPARE * self.steps))
             status: Status = "proved"
             if not self.cell.proves(each.proof):
                 example, tried = self._search(each, MANY)

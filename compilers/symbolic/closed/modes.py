@@ -1,6 +1,7 @@
 """Powers and exponentials that solve an equation, and particular solutions of a linear one."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import attrs
 import sympy as sp
@@ -49,6 +50,11 @@ class Family:
 
 def grouped(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:
     """The non-zero coefficient of each combination of the symbols."""
+    return dict(_grouped(expr, tuple(symbols)))
+
+
+@lru_cache(maxsize=512)
+def _grouped(expr: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> dict[sp.Expr, sp.Expr]:
     groups: dict[sp.Expr, sp.Expr] = {}
     for term in multiplied_out(expr, symbols):
         coefficient, part = term.as_independent(*symbols, as_Add=False)
@@ -61,7 +67,7 @@ def families(
     equation: sp.Expr, x: sp.Symbol, orders: Sequence[sp.Symbol], ends: Sequence[sp.Expr], facts: Facts
 ) -> Iterator[tuple[Family, sp.Expr]]:
     """Each family whose modes turn the equation into one for the exponent alone, with that equation."""
-    groups, size, y = grouped(equation, orders), sp.Dummy(positive=True), sp.Dummy(positive=True)
+    groups = grouped(equation, orders)
     origins = [end for end in ends if not end.is_infinite] + [sp.S.Zero]
     origins += [tidy(root) for root in solutions(groups.get(orders[1], sp.S.One), x) or ()]
     origins += [root for base in groups.get(orders[2], x).atoms(sp.Add) for root in solutions(base, x) or ()]
@@ -72,10 +78,18 @@ def families(
                 outside.append(way)
         if outside:
             family = Family(x, origin, outside[0])
-            parts = grouped(equation.xreplace(family.jets(orders, EXPONENT, size, y)) / size, [EXPONENT, size, y])
-            if parts and not sp.Tuple(*parts).has(size, y):
-                yield family, sp.Add(*(tidy(coefficient) * part for part, coefficient in parts.items()))
+            if (characteristic := _characteristic(equation, family, tuple(orders))) is not None:
+                yield family, characteristic
                 return
+
+
+@lru_cache(maxsize=256)
+def _characteristic(equation: sp.Expr, family: Family, orders: tuple[sp.Symbol, ...]) -> sp.Expr | None:
+    size, y = sp.Dummy(positive=True), sp.Dummy(positive=True)
+    parts = grouped(equation.xreplace(family.jets(orders, EXPONENT, size, y)) / size, [EXPONENT, size, y])
+    if not parts or sp.Tuple(*parts).has(size, y):
+        return None
+    return sp.Add(*(tidy(coefficient) * part for part, coefficient in parts.items()))
 
 
 def exponents(characteristic: sp.Expr, facts: Facts) -> list[sp.Expr]:

@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from ruinspec.compilers.problem import Chart
 from ruinspec.compilers.symbolic.closed.cases import Equation, Line
+from ruinspec.compilers.symbolic.closed.coefficients import by_coefficients
 from ruinspec.compilers.symbolic.closed.linear import linear_solution
 from ruinspec.compilers.symbolic.closed.parametric import through_dual
 from ruinspec.compilers.symbolic.closed.pasting import in_pieces
@@ -38,7 +39,7 @@ def find_solution(
         line = Line(elimination, facts, unknown, chart)
         line.dual_names = dual_names
         equation: Equation = line
-        methods = [single_power, linear_solution, through_dual, in_pieces]
+        methods = [single_power, linear_solution, by_coefficients, through_dual, in_pieces]
     else:
         equation = Equation(elimination, facts, unknown, chart)
         methods = [algebraic if problem.time is None else in_time]

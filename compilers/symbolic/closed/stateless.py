@@ -33,6 +33,7 @@ def algebraic(equation: Equation, sheet: Sheet) -> Sheet:
             # Only a root at which the equation falls is the limit of ever longer horizons.
             falls = _falling(tidied, h)
             if admitted(root, [*case.rooms, *gains], [*shape, *falls]) and _optimal(equation, case, root, sheet):
+                _rule_out_rivals(equation, case, root, sheet)
                 sheet.say("The equation", *equation.label(case), " is algebraic. Its admissible root is")
                 sheet.value = sheet.define(f"{equation.unknown}0", root)
                 if gains:
@@ -46,6 +47,14 @@ def algebraic(equation: Equation, sheet: Sheet) -> Sheet:
                 sheet.value = sheet.define(f"{equation.unknown}0", root)
                 return sheet
     raise NoFormula("no admissible root of the algebraic equation has a formula; the value may be infinite")
+
+
+def _rule_out_rivals(equation: Equation, case: SmoothCase, root: sp.Expr, sheet: Sheet) -> None:
+    """A case may apply only because the others do not, so a condition that each of them breaks is recorded."""
+    for rival in equation.cases:
+        rooms = (room.xreplace({equation.jets.value: root}) for room in rival.rooms if rival != case)
+        if broken := [room for room in rooms if not undefined(room) and sheet.number(room) < 0]:
+            sheet.sign(broken[0])
 
 
 def _split(expr: sp.Expr, h: sp.Symbol) -> sp.Expr:

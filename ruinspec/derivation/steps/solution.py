@@ -9,21 +9,15 @@ from sympy.core.function import AppliedUndef
 from ruinspec.compilers.symbolic.closed.search import find_solution
 from ruinspec.compilers.symbolic.closed.sheet import NoFormula, Sheet
 from ruinspec.compilers.symbolic.closed.stateless import without_accruals
-from ruinspec.compilers.symbolic.shortening import is_radical
 from ruinspec.derivation.argument import Block, Constant, Notation, Step
-from ruinspec.derivation.form import Form
 from ruinspec.derivation.spelling import equality, rewritten, spelled
 from ruinspec.errors import RuinspecError
-from ruinspec.verification.ends import end_statements
-from ruinspec.verification.reading import read
-from ruinspec.verification.trial import Trial
-from ruinspec.verification.values import Candidate
-from ruinspec.verification.verdict import Verdict
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation
 
 TITLE = "The solution"
+PROOF_STEPS = 25_000  # a derivation should be quick, and `verify` can be asked to try harder
 CHECKED = "The equation and its inequalities were checked numerically along the solution, at the model's numbers."
 
 
@@ -79,13 +73,11 @@ def _conclusion(derivation: "Derivation", sheet: Sheet, notation: Notation) -> I
 
 
 def _verified(derivation: "Derivation", value: sp.Expr) -> str:
-    from ruinspec.verification.claims import verify  # it derives forms in its turn
+    from ruinspec.verification.claims import read_value, value_verdict  # it derives forms in its turn
 
     form = derivation.primal
-    # Comparing rival optima under a square root takes the prover far longer than a derivation may.
-    hard = any(each.contest for each in form._elimination.optima) and any(map(is_radical, value.atoms(sp.Pow)))
     try:
-        verdict = _tried(form, value) if hard else verify(form, value=value)
+        verdict = value_verdict(form, read_value(form, value), steps=PROOF_STEPS)
     except RuinspecError as refusal:
         raise NoFormula(f"a formula was found, but it could not be verified ({refusal})") from None
     if (example := verdict.counterexample) is not None:
@@ -93,10 +85,3 @@ def _verified(derivation: "Derivation", value: sp.Expr) -> str:
     if verdict:
         return "This is proved by exact algebra, under the conditions below."
     return "This is plausible: it passed every check at many admissible points, but not all of them were proved."
-
-
-def _tried(form: Form, value: sp.Expr) -> Verdict:
-    """The checks of `verify` at its many points, with no attempt at a proof."""
-    trial = Trial(form._facts, tuple(e for e in form._problem.region if e[0] in form._problem.jets.variables), ())
-    claim = Candidate(form, read(value, form, "The value"), trial)
-    return trial.verdict(each._replace(proof=lambda _: False) for each in (*claim.statements(), *end_statements(claim)))
