@@ -57,7 +57,7 @@ class Prover(Arithmetic):
         value = self.factored(self.value(positive))
         sign = 1 if value.number > 0 else -1
         open_: list[PolyElement] = []
-        for factor, power in value.factors:
+        for factor, power in value.in_order():
             if power % 2:
                 found = self.known.get(factor) or self._evident(factor)
                 if found is None and not open_:
@@ -145,7 +145,7 @@ class Prover(Arithmetic):
         found += [(constant(p), constant(k)) for p, k in sp.factorrat(size, limit=100).items() if p != 1]
         named = {RING.gens[name]: (base, e) for base, pairs in self.powers.items() for e, name in pairs}
         rest = constant(1 if value.number > 0 else -1)
-        for factor, power in value.factors:
+        for factor, power in value.in_order():
             if factor in named:
                 found.append((named[factor][0], named[factor][1].scaled(power)))
             elif sign := self._sign(factor):
@@ -160,7 +160,7 @@ class Prover(Arithmetic):
         return found
 
     def _exponential(self, exponent: Quotient) -> Quotient:
-        for factor, power in exponent.factors:
+        for factor, power in exponent.in_order():
             for name in names_in(factor):
                 if name in self.logarithms and power == 1 == factor.degree(name):
                     others = exponent.times(single(factor, -1))
@@ -222,7 +222,7 @@ class Prover(Arithmetic):
         rest = self.factored(Quotient(sp.QQ.one, frozenset((f, k) for f, k, found in plain if not found)))
         for _, _, found in plain:
             sign *= found or 1
-        for factor, power in sorted(rest.factors, key=lambda pair: (len(pair[0]), names_in(pair[0]))):
+        for factor, power in rest.in_order():
             if power % 2:
                 if (found := self._sign(factor, used)) is None:
                     return None
@@ -232,7 +232,7 @@ class Prover(Arithmetic):
     def never_zero(self, expr: sp.Expr) -> bool:
         """Whether it keeps clear of zero inside the region, which a square need not."""
         moving = [x for x, _, _ in self.region]
-        factors = self.factored(self.value(expr)).factors
+        factors = self.factored(self.value(expr)).in_order()
         open_ = [k for f, k in factors if self.expression(single(f)).has(*moving) and not self._sign(f)]
         return not open_ or (len(open_) == 1 and open_[0] % 2 == 1 and bool(self.sign(expr)))
 

@@ -62,6 +62,10 @@ class Quotient(NamedTuple):
             return constant(1)
         return Quotient(self.number**exponent, frozenset((f, k * exponent) for f, k in self.factors))
 
+    def in_order(self) -> list[tuple[PolyElement, int]]:
+        """The factors, simplest first. A set's own order changes from run to run, and a proof would with it."""
+        return sorted(self.factors, key=lambda pair: (len(pair[0]), names_in(pair[0]), sorted(pair[0].items())))
+
     def scaled(self, number: Any) -> "Quotient":
         return self.times(constant(number))
 
