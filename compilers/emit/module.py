@@ -5,6 +5,7 @@ import sympy as sp
 from ruinspec.compilers.discrete.obstacle import plan_obstacle
 from ruinspec.compilers.discrete.plan import Plan, make_plan
 from ruinspec.compilers.emit.assembly import assemble
+from ruinspec.compilers.emit.course_code import write_course
 from ruinspec.compilers.emit.dual_code import write_dual
 from ruinspec.compilers.emit.equation_code import nested_in, place_of, solution_name, write_equation
 from ruinspec.compilers.emit.writer import Writer
@@ -13,6 +14,7 @@ from ruinspec.compilers.symbolic.algebra import as_linear
 from ruinspec.compilers.symbolic.facts import CLOCK, Facts
 from ruinspec.compilers.symbolic.legendre import last_with_a_state
 from ruinspec.compilers.symbolic.pipeline import Reduction
+from ruinspec.compilers.symbolic.postponement import find_postponement
 from ruinspec.spec.expectation import Expectation
 
 KERNELS = (
@@ -26,8 +28,9 @@ KERNELS = (
     "duality",
     "following",
     "expected",
+    "noise_free",
 )
-HEADER = '''"""A finite-difference solver emitted by ruinspec. It needs only numpy and scipy.
+HEADER = '''"""A solver emitted by ruinspec. It needs only numpy and scipy.
 
 `solve(parameters=None, tol=1e-6, at=None)` returns an object with `value`, `error`, `control` and `boundary`.
 Run as a script, it prints a table. The model is at the end of this file, after the numerical methods.
@@ -48,7 +51,10 @@ def emit_module(reduction: Reduction) -> str:
     facts, out = reduction.facts, Writer()
     reduction = last_with_a_state(reduction) if reduction.algebra.dual else reduction
     plan = dual = None
-    if not reduction.safety.everywhere:
+    postponement = (
+        None if reduction.algebra.dual or isinstance(reduction.spec, Expectation) else find_postponement(reduction)
+    )
+    if postponement is None and not reduction.safety.everywhere:
         plan, dual = plan_obstacle(reduction) if reduction.algebra.dual else (make_plan(reduction), None)
     out.line(f"NAME = {reduction.spec.name!r}")
     out.line(f"PARAMETERS = { {symbol.name: value for symbol, value in facts.values.items()}!r}")
@@ -65,13 +71,16 @@ def emit_module(reduction: Reduction) -> str:
             (_write_followed if hasattr(function, "follows") else _write_nested)(out, function, inner)
         chart = reduction.chart if plan is None else reduction.chart.then(plan.chart)
         equation = "None"
+        if postponement is not None:
+            chart, equation = Chart(), write_course(out, postponement, reduction)
         if plan is not None:
             equation = write_equation(out, plan, facts, chart.coordinates, relative=chart.factor != 1)
         if dual is not None:
             equation = write_dual(out, dual, facts, equation, relative=chart.factor != 1)
         with out.block(f"return {equation}, Layout(", ")"):
             _write_layout(out, reduction, plan, chart)
-    entry = ENTRY if dual is None else ENTRY.replace("solve_declared", "solve_transformed")
+    method = "solve_noise_free" if postponement else "solve_transformed" if dual else "solve_declared"
+    entry = ENTRY.replace("solve_declared", method)
     if isinstance(reduction.spec, Expectation):
         entry = entry.replace("solve_declared", "solve_expected")
     return assemble(HEADER, "\n".join(out.lines) + entry, KERNELS)

@@ -14,6 +14,7 @@ TAKEN = frozenset(
         *dir(builtins),
         *("np", "special", "upper_gamma", "Equation", "End", "Edge", "Group", "Local", "Layout", "March", "Nested"),
         *("Accumulation", "at_least", "everywhere", "require", "rely_on", "crossings", "line_samples", "on_branch"),
+        *("Course", "Lever"),
         *("Axis", "Banded", "Sparse", "Splitting", "Transform", "values", "terms", "parameters", "l", "I", "O", "_"),
     ]
 )

@@ -53,7 +53,17 @@ class Accumulation:
     def _sampled(self, start: float, stop: float) -> tuple[Array, Array]:
         t = start + (stop - start) * (1 + (1 - 1e-14) * _POINTS) / 2
         rate, flow = self.rate_and_flow(t)
+        while np.isnan(rate).any() and self._overflows(t):  # 0*exp(g*t), a term that is switched off
+            rate = self.rate_and_flow(t := np.where(np.isnan(rate), t / 2, t))[0]
         return filled(rate, t), filled(flow, t)
+
+    def _overflows(self, t: Array) -> bool:
+        try:
+            with np.errstate(over="raise"):
+                self.rate_and_flow(t)
+        except FloatingPointError:
+            return bool(t.max() > 1e-9)
+        return False
 
     def _cover(self, latest: float) -> None:
         self.covered = min(1.25 * latest + 1, self.horizon)

@@ -57,6 +57,8 @@ def typical_point(solution: GridSolution) -> Array:
 @quietly
 def typical_range(solution: GridSolution, point: Array, state: int) -> tuple[float, float]:
     """The levels of a state that matter, on the line through a point."""
+    if hasattr(solution, "typical_range"):  # a method without a grid
+        return solution.typical_range(point, state)  # type: ignore[no-any-return]
     layout, (lower, upper) = solution.layout, solution.layout.domain[state]
     ends = [_plain(lower, upper, True), _plain(lower, upper, False)]
     if solution.answers is not None and state in layout.kept:

@@ -11,6 +11,7 @@ from ruinspec.compilers.symbolic.boundaries import classified, tangent_terms
 from ruinspec.compilers.symbolic.facts import Accrual, Facts
 from ruinspec.compilers.symbolic.lowering import lower
 from ruinspec.compilers.symbolic.pipeline import Algebra, Reduction, inlined, reduce_spec, scaled_out
+from ruinspec.compilers.symbolic.postponement import find_postponement
 from ruinspec.compilers.symbolic.safe_level import Safety
 from ruinspec.compilers.symbolic.scaling import Scaling
 from ruinspec.errors import RuinspecError, SpecError, UnsupportedError
@@ -39,6 +40,11 @@ class _Follower:
         self.spec, self.algebra = spec, algebra
         self.facts = facts = Facts(spec.parameters, (symbol.name for symbol in spec._roles()))
         self.inner = reduce_spec(spec.followed, algebra, facts)
+        if self.inner.problem.axes[1:] and find_postponement(self.inner) is not None:
+            raise UnsupportedError(
+                f"{spec.followed.name} has no noise, so its policy has no grid for `expect` to follow. "
+                "Its value is the discount at the time of the exit, which gives that time."
+            )
         self.lowered = lower(spec, facts, lambda call: inlined(call, algebra, facts))
         self.problem, self.edges = self.lowered.problem, list(self.lowered.exits)
         self.linear = _linear(self.problem.hamiltonian, self.problem)
