@@ -17,7 +17,7 @@ from ruinspec.reproduction.papers import load_paper, paper_folders
 
 # The unconstrained model stands in two papers, so a list is not tied to the models of its own folder.
 LISTED = [(s, entry) for name in paper_folders() for s in load_paper(name).sections for entry in s.entries]
-COVERED = [name for name, path in shipped_files().items() if name in TABLES and path.parent.name in paper_folders()]
+COVERED = [name for name in TABLES if name in shipped_files()]
 SECTION = Section("A table", [])
 
 
@@ -69,6 +69,8 @@ def test_a_whole_paper():
 @pytest.mark.parametrize(
     ("paper", "printed", "ours", "standing"),
     [
+        ("liang_young", "7.6221", 7.6232, "erratum"),
+        ("uratani", "9.36", 16.552, "erratum"),
         ("wang", "0.2560", 0.26015, "erratum"),
         ("wang", "0.1386", 0.13858, "agrees"),
         ("wang", "0.4779", 0.47424, "not reproducible"),

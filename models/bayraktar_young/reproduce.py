@@ -11,11 +11,8 @@ from ruinspec.reproduction.estimates import Estimate, Setting, exact, last_true
 
 
 def all_in_stock(free: Setting) -> Estimate:
-    """The wealth at which the optimizer, applied to the closed form, equals wealth."""
-    form, wealth = free.derivation.primal, free.model.states[0].symbol
-    (stock,) = form.optimizers.values()
-    rule = stock.subs(form.unknown, free.derivation.closed_form).doit().subs(free.model.parameters)
-    return exact(sp.nsolve(rule - wealth, wealth, 10))
+    wealth = free.model.states[0].symbol
+    return exact(sp.nsolve(free.rule() - wealth, wealth, 10))
 
 
 def inflection(setting: Setting) -> Estimate:

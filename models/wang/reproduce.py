@@ -185,7 +185,7 @@ def sections() -> Iterator[Section]:
 
 
 def frontiers() -> list[Panel]:
-    hazards, by_hazard, by_age = np.linspace(0.025, 0.08, 12), [], []
+    hazards, by_hazard, by_age = np.linspace(0.02, 0.08, 13), [], []
     for gamma in (2, 3):
         solved = [Setting("annuitization_cir", preferences((gamma, 0, lam)), tol=1e-4).solution for lam in hazards]
         by_hazard.append(Curve(f"gamma = {gamma}", hazards, [each.boundary("annuitize", w=1) for each in solved]))

@@ -1,7 +1,7 @@
 """Numbers with an error, and the ways to get them from a model through the public API."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,6 @@ import attrs
 import sympy as sp
 
 import ruinspec as rs
-from ruinspec.spec.base import Spec
 
 ROUNDING = 1e-10  # allowed, relative to its size, to a number that comes from a formula or its root
 PROMISED = {"control": 1e-3, "boundary": 5e-4}  # relative to max(1, size), for any tol up to 1e-5
@@ -82,6 +81,14 @@ class Setting:
             raise rs.UnsupportedError(f"The derivation of {self.name} names no constant {name}.")
         return exact(constants[name])
 
+    def rule(self) -> sp.Expr:
+        """The one control as a formula in the states: its optimizer, applied to the closed form."""
+        form, value = self.derivation.primal, self.derivation.closed_form
+        if value is None:
+            raise rs.UnsupportedError(f"The derivation of {self.name} has no closed form.")
+        (optimizer,) = form.optimizers.values()
+        return optimizer.subs(self.model.parameters).subs(form.unknown, value.subs(self.model.parameters)).doit()
+
     def safe_level(self) -> Estimate:
         return exact(sp.sympify(self.derivation.safe_level).subs(self.model.parameters))
 
@@ -93,14 +100,18 @@ class Setting:
         return Estimate(place, (abs(here.value - target) + here.error) * 2 * step / abs(after.value - before.value))
 
     def annuity(self, rate: float) -> Estimate:
-        """The price at time 0 of 1 a year for life, under the hazard of the model's objective."""
-        idle = sp.Symbol("idle", real=True)
-        hazard = self.model.objective.discount.subs(self.model.parameters)
-        annuity: Spec = rs.Model(
+        """The price of 1 a year for life, under the hazard of the model's objective."""
+        return self.annuities(rate, [0])[0]
+
+    def annuities(self, rate: float, times: Iterable[float]) -> list[Estimate]:
+        clock, hazard = self.model.time or sp.Symbol("t", real=True), self.model.objective.discount
+        annuity = rs.Model(
             name="annuity",
             parameters={},
-            time=self.model.time,
-            states=[rs.State(idle)],
-            objective=rs.Maximize(running=1, discount=rate + hazard),
+            time=clock,
+            states=[rs.State(sp.Symbol("idle", real=True))],
+            objective=rs.Maximize(running=1, discount=rate + hazard.subs(self.model.parameters)),
         )
-        return value_at(rs.solve(annuity, tol=1e-8, at={"idle": 0}), idle=0)
+        points = [{"idle": 0, clock.name: t} for t in times]
+        solution = rs.solve(annuity, tol=1e-8, at=points)
+        return [value_at(solution, **point) for point in points]
