@@ -65,10 +65,14 @@ class Polyline:
             i = j = len(x) if slopes[-1] < 0 else 0
         else:
             return np.inf, -np.inf
-        left, right = slopes[i] < 0, slopes[j] > 0
+        # Rounding may leave one end of a flat piece just above the floor.
+        i, j = min(i, int(slopes.searchsorted(0)) - 1), max(j, int(slopes.searchsorted(0, "right")))
+        left, right, i, j = i >= 0, j <= len(x), max(i, 0), min(j, len(x))
         a, b = min(i, len(x) - 1), max(j - 1, 0)
         start = x[a] + (floor - y[a]) / slopes[i] if left else -np.inf
         stop = x[b] + (floor - y[b]) / slopes[j] if right else np.inf
+        start, stop = max(start, x[i - 1]) if i else start, min(stop, x[j]) if j < len(x) else stop
+        stop = max(start, stop)
         corners = [start] * int(left) + [stop] * int(right) or [0.0]
         flat = [0.0] * (1 if left or right else 2)
         self._join(

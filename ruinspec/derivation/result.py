@@ -8,13 +8,24 @@ from ruinspec.compilers.problem import Chart
 from ruinspec.compilers.symbolic.algebra import by_jets
 from ruinspec.compilers.symbolic.legendre import NoDual, dual_of
 from ruinspec.compilers.symbolic.pipeline import Reduction, reduce_spec
+from ruinspec.compilers.symbolic.reach import level_within_reach
 from ruinspec.compilers.symbolic.shortening import neat
 from ruinspec.derivation import rendering
 from ruinspec.derivation.argument import Constant, Notation, Step
 from ruinspec.derivation.dual_form import DualForm
 from ruinspec.derivation.form import Form
 from ruinspec.derivation.spelling import spelled
-from ruinspec.derivation.steps import conditions, dual, equation, functions, limits, scaling, solution, statement
+from ruinspec.derivation.steps import (
+    conditions,
+    dual,
+    equation,
+    functions,
+    limits,
+    scaling,
+    solution,
+    statement,
+    switching,
+)
 from ruinspec.spec.base import Spec, checked_spec
 
 # The argument in order. The conditions come last, since any other step may add to them.
@@ -22,6 +33,7 @@ STEP_BUILDERS = (
     statement.steps,
     functions.steps,
     equation.steps,
+    switching.steps,
     limits.steps,
     scaling.steps,
     dual.steps,
@@ -64,9 +76,14 @@ class Derivation:
 
     @cached_property
     def safe_level(self) -> sp.Expr | None:
-        """The level from which the best possible value is certain."""
-        edge = self._reduction.safety.edge
-        return None if edge is None else spelled(edge.level, self._facts)
+        """The level from which the best possible value is certain; None if there is none, or it has no formula."""
+        safety = self._reduction.safety
+        level = self._reach if safety.edge is None or safety.doubtful else safety.edge.level
+        return None if level is None else spelled(level, self._facts)
+
+    @cached_property
+    def _reach(self) -> sp.Expr | None:
+        return level_within_reach(self._reduction) if self._reduction.safety.doubtful else None
 
     @property
     def closed_form(self) -> sp.Expr | None:

@@ -26,6 +26,13 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
         ]
         if safety.everywhere:
             blocks.append("That is the whole domain, so nothing is left to solve.")
+        elif (level := derivation._reach) is not None:
+            blocks += [
+                "Safety begins sooner. Putting the control off never pays, so it is used in full until "
+                f"{edge.state} can be held at the exit. The safe level is the least that lasts until then:",
+                sp.Ge(edge.state, level, evaluate=False),
+                "The value jumps there, and is already the best on the level itself.",
+            ]
         elif safety.doubtful:
             blocks.append("Safety may begin sooner, at a level for which no formula was found.")
     yield notation.step("The safe level", blocks)

@@ -1,0 +1,36 @@
+"""The switching function of a control that enters linearly."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from ruinspec.compilers.symbolic.algebra import by_jets, linear_parts
+from ruinspec.derivation.argument import Block, Notation, Step
+from ruinspec.derivation.spelling import equality
+
+if TYPE_CHECKING:
+    from ruinspec.derivation.result import Derivation
+
+
+def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
+    form, blocks = derivation.primal, list[Block]()
+    problem = form._problem
+    for control in problem.controls:
+        u, parts = control.symbol, linear_parts(problem.hamiltonian, [control.symbol])
+        if u not in form._controls or parts is None or parts[0][0] == 0 or parts[0][0].has(*problem.control_symbols):
+            continue
+        name = sp.Symbol(notation.facts.fresh("Phi", "Psi"))
+        negative, positive = (control.upper, control.lower)[:: problem.sense]
+        blocks += [
+            ("The equation is linear in ", u, ", whose factor is the switching function"),
+            equality(name, form._applied(by_jets(parts[0][0], problem.jets))),
+            (
+                *("The control is bang-bang: ", equality(u, negative), " where ", name, " is negative, and "),
+                *(equality(u, positive), " where it is positive. It can lie between only while ", name, " stays at 0."),
+            ),
+        ]
+        if negative.is_infinite or positive.is_infinite:
+            blocks.append("An infinite rate is a lump sum.")
+    if blocks:
+        yield notation.step("The switching function", blocks)
