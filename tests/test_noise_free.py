@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import sympy as sp
 from click.testing import CliRunner
-from scipy import optimize, sparse
+from scipy import integrate, optimize, sparse
 
 import ruinspec as rs
 from ruinspec.cli import main
+from ruinspec.spec.functions import AnnuityPrice
 
 w, A, q, t = sp.symbols("w A q t", real=True)
 R, HAZARD = 0.02, 0.04
@@ -79,7 +80,7 @@ VARIANTS = {
 
 @pytest.mark.parametrize("variant", VARIANTS.values(), ids=VARIANTS)
 def test_variant_agrees_with_a_linear_programme(variant):
-    solution, checked = rs.solve(market(**variant)), 0
+    solution, checked = rs.solve(market(**variant), tol=1e-5), 0
     for until in (12, 20, 40):
         wealth, chance = programme(until, 2, **variant), np.exp(-HAZARD * until)
         assert solution.where(chance, "w", A=2) == pytest.approx(wealth, rel=5e-5, abs=1e-6)
@@ -87,6 +88,18 @@ def test_variant_agrees_with_a_linear_programme(variant):
             assert solution.value(w=wealth, A=2) == pytest.approx(chance, abs=5e-5)
             checked += 1
     assert checked
+
+
+def test_the_error_is_honest_where_income_is_sold_to_stay_at_the_exit():
+    """Wealth is spent first. Then the shortfall grows from 8 to 10, at one over the selling price."""
+    solution = rs.solve(market(buy=None, sell=None, bid=0.7))
+    chance = np.exp(-HAZARD * (-np.log(1 - R * 30 / 8) / R + 0.7 * 16 * np.log(10 / 8)))
+    assert abs(solution.value(w=30, A=2) - chance) <= solution.error(w=30, A=2) <= 1e-6
+
+
+def test_expect_is_refused():
+    with pytest.raises(rs.UnsupportedError, match="no noise"):
+        rs.solve(BOUNDED).expect(running=1)
 
 
 def test_bounded_purchases_tend_to_lump_sums():
@@ -120,6 +133,7 @@ def test_questions_about_lump_sums():
     assert solution.value(w=0, A=[9, 10, 11]).tolist() == [1, 0, 0]
     assert np.isnan(solution.boundary("annuitize", A=11))
     assert solution.boundary("safe", w=SAFE_WITH_LUMPS / 2) == pytest.approx(5, rel=1e-5)
+    assert solution.boundary("annuitize", w=SAFE_WITH_LUMPS / 2) == pytest.approx(5, rel=5e-4)
     assert solution.where([0.7071455772639, 0.05], "w", A=0) == pytest.approx([100, SAFE_WITH_LUMPS], rel=1e-6)
     with pytest.raises(rs.SpecError, match="between 0 and 1"):
         solution.where(2, "w", A=0)
@@ -194,10 +208,34 @@ def test_derive_gives_the_safe_level_of_bounded_purchases():
     model = market(price=1 / 0.0514)
     assert derived_level(model, 0) == pytest.approx(248.2502297062, rel=1e-9)
     assert derived_level(model, 12) == 0
-    assert rs.derive(BOUNDED).safe_level.has(sp.Integral)
 
 
-@pytest.mark.parametrize("variant", [*VARIANTS.values(), {"price": 60}], ids=[*VARIANTS, "a price too high to pay"])
+def test_derive_gives_it_as_an_integral_where_the_price_varies():
+    level = rs.derive(BOUNDED).safe_level.subs(BOUNDED.parameters).subs(A, 0)
+
+    def price(now):
+        def alive(u):
+            return np.exp(-0.05 * u - 0.1 * np.exp(now / 100) * np.expm1(u / 100))
+
+        return integrate.quad(alive, 0, 700)[0]
+
+    def at_start(expr):
+        plain = expr.replace(lambda node: isinstance(node, AnnuityPrice), lambda node: sp.Function("a")(clock(node)))
+        return plain.subs(t, 0)
+
+    def clock(node):
+        return 100 * node.atoms(sp.exp).pop().args[0]
+
+    (integral,) = level.atoms(sp.Integral)
+    ((span, start, stop),) = integral.limits
+    loss = sp.lambdify(span, at_start(integral.function), [{"a": price}, "numpy"])
+    rest = sp.lambdify([], at_start(level - integral), [{"a": price}, "numpy"])()
+    assert rest + integrate.quad(loss, float(start), float(stop))[0] == pytest.approx(SAFE, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "variant", [*VARIANTS.values(), {"price": 60}, {"buy": sp.oo}], ids=[*VARIANTS, "too dear", "any rate"]
+)
 def test_derive_reports_no_false_level(variant):
     model = market(**variant)
     if (level := derived_level(model, 2)) is not None:

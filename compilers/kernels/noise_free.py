@@ -163,7 +163,11 @@ class NoiseFreeSolution(Solution):
         if point[0] == self.course.horizon:
             return []
         if state != self.course.wealth:
-            return self._along_holding(lambda place: self._acting(action, place[:, None])[0], point, state, 1e-4)
+            found = self._along_holding(lambda place: self._acting(action, place[:, None])[0], point, state, 1e-4)
+            places = map(self._place, along_state(point, state, np.array(found)).T)
+            # Well past the safe level an action merely stops being needed.
+            spare = [(wealth - outlook.safe_level(np.inf)[0]) / outlook.size for outlook, wealth in places]
+            return [holding for holding, share in zip(found, spare, strict=True) if share < 1e-2]
         outlook = self._place(point)[0]
         first = outlook.lasts(outlook.floor + JUST_INSIDE * outlook.size, 2, outlook.unit)[1]
         if first == np.inf:

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from .course import Course, Schedule, zoomed_schedule
 from .errors import ConvergenceError
 
-DEEPEST = 8  # halvings of the mesh in time
+DEEPEST = 9  # halvings of the mesh in time
 FARTHEST = 2048  # time scales
 
 
@@ -95,7 +95,7 @@ class Outlook:
 
         if wealth < self.floor:
             return 0.0, 0.0
-        step, span = close if depth else guess, min(guess, far)
+        step, span = 3000 * close if depth else guess, min(guess, far)
         while True:
             low, high = bracket()
             if low >= far or high - low <= 2 * step:

@@ -119,6 +119,12 @@ class _Search:
         yield from self._levels_by_stopping(best)
         yield from self._levels_by_pushing(best)
         diffusion = self.linear.diffusion(self.state)
+        self.steers_others |= any(
+            self.linear.drift(x).has(u.symbol) and self.linear.diffusion(x) == 0
+            for x in self.problem.states
+            if x != self.state and self.drift.has(x)
+            for u in self.problem.controls
+        )
         for policy in quiet_policies(self.problem, diffusion):
             drift = self.facts.at(self.drift, policy)
             if undefined(drift) or not self.facts.nonnegative(-self.facts.at(diffusion, policy), self.region):
@@ -177,7 +183,8 @@ class _Search:
         facts, side, beyond = self.facts, self.side, self._beyond(level)
         if level.has(*self.problem.states):
             # Where such a level lies outside the domain, all of the domain must be safe.
-            inside = self._is_still(level, policy) and facts.nonnegative(drift.diff(self.state), self.region)
+            rising = (facts.nonnegative(drift.diff(self.state), part) for part in (self.region, beyond))
+            inside = self._is_still(level, policy) and all(rising)
         else:
             inside = facts.nonnegative(side * (level - self.near.at), self.region)
             inside = inside and facts.nonnegative(side * (self.far.at - level), self.region)
