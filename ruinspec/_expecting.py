@@ -13,6 +13,7 @@ from ruinspec.compilers.kernels.readings import Decisions
 from ruinspec.compilers.symbolic.pipeline import Algebra
 from ruinspec.errors import ConvergenceError, SpecError, UnsupportedError
 from ruinspec.spec.base import Spec
+from ruinspec.spec.dynamics import Stop
 from ruinspec.spec.expectation import Expectation, Frontier
 from ruinspec.spec.fields import symbol_field
 from ruinspec.spec.model import Model
@@ -29,6 +30,8 @@ def solve_expectation(model: Spec, amounts: Minimize, time: Any, tol: float, at:
         raise SpecError(f"tol must lie between 0 and 1, not {tol!r}.")
     spec = _declared(model, amounts, time)
     found = _frontiers(model, tol) if model.actions else {}
+    if found is None:
+        spec, found = attrs.evolve(spec, stopped=True), {}
     levels = {frontier.level: place for frontier, (place, _, _) in found.items()}
     spec = attrs.evolve(spec, parameters={**spec.parameters, **levels}, frontiers=tuple(found))
 
@@ -64,12 +67,20 @@ def _declared(model: Model, amounts: Minimize, time: Any) -> Expectation:
     return Expectation(**fields | changes, followed=model)
 
 
-def _frontiers(model: Model, tol: float) -> dict[Frontier, tuple[float, float, float]]:
-    """Where actions begin, in the coordinate solved in: each place, its size, and its error as a share of that."""
+def _frontiers(model: Model, tol: float) -> dict[Frontier, tuple[float, float, float]] | None:
+    """Where actions begin, in the coordinate solved in: each place, its size, and its error as a share of that.
+
+    None if the model stops at once everywhere.
+    """
     rough = with_solver(model, Algebra(), lambda module, values: module.solve(values, 1e-3, None))
     if rough.answers is None:
         return {}
     equation, names = rough.answers.equation, rough.layout.actions
+    stops = [isinstance(action, Stop) for action in model.actions]
+    if not equation.axes and equation.march is None:
+        taken = int(rough.answers.ladders[0].top.solved.action.max())
+        if taken and stops[taken - 1]:
+            return None
     if len(equation.axes) != 1 or equation.march is not None:
         _refuse_actions(rough.answers.ladders[0].top, names)
         return {}
@@ -81,6 +92,8 @@ def _frontiers(model: Model, tol: float) -> dict[Frontier, tuple[float, float, f
         for number, name in enumerate(names, start=1):
             places, share = _located(solved.regions, number, point, tol, lengths.near)
             if not len(places) and solved.regions.acting(number, point[:, None])[0]:
+                if stops[number - 1]:
+                    return None
                 raise UnsupportedError(
                     f"The action {name!r} is taken at once everywhere, so nothing is left to expect."
                 )

@@ -135,7 +135,8 @@ def _write_followed(out: Writer, function: sp.FunctionClass, inner: Reduction) -
     problem, chart, edge = plan.problem, plan.chart, inner.safety.edge
     ends = [(k, side) for k, axis in enumerate(problem.axes) for side in (0, 1) if axis.ends[side].kind == "safe"]
     safe = ends[0] if ends and edge is not None and edge.action is None else None
-    out.line(f"{solution} = Followed({write_equation(out, plan, inner.facts, {}, relative=True)}, {safe})")
+    relative = len(problem.axes) < 2 or inner.chart.factor != 1
+    out.line(f"{solution} = Followed({write_equation(out, plan, inner.facts, {}, relative)}, {safe})")
     out.line()
     place = (which, problem.time or sp.S.Zero, sp.S.Zero, *(chart.coordinates.get(x, x) for x in problem.states))
     with out.block(f"def {out.names[function]}({out.arguments([which, *inner.problem.jets.variables])}):"):

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .equation import STATES, Array, Equation
 from .errors import RuinspecError
+from .grading import default_box, promised_box
 from .interpolation import field_at, regridded, stencil_on
 from .ladder import Box, Ladder, window
 from .level import Level
@@ -146,6 +148,15 @@ class Followed(Nested):
         finally:
             for nested, source in zip(self.equation.nested, before, strict=True):
                 nested.source = source
+
+    @cached_property
+    def _usual(self) -> Box:
+        return promised_box(self._scales, default_box(self._scales))
+
+    def fading(self, times: Array) -> Array:
+        """The followed equation's discount places the first cut of the horizon, which is then tested like any."""
+        with self.undisturbed():
+            return self._scales.discount(times) if self.equation.march is not None else super().fading(times)
 
     def _input(self, box: Box, tol: float) -> Input:
         with self.undisturbed():

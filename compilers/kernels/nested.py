@@ -73,12 +73,20 @@ class Nested:
         return Scales(self.equation)
 
     @cached_property
+    def _usual(self) -> Box:
+        return default_box(self._scales)
+
+    @cached_property
     def _rough(self) -> Input:
-        return self._input(default_box(self._scales), 1e-2)
+        return self._input(self._usual, 1e-2)
 
     def _input(self, box: Box, tol: float) -> Input:
         ladder = Pilot(self._scales, box, tol).ladder()
         return Input(self, Ladder(box, ladder.twins, ladder.levels[:1]))
+
+    def fading(self, times: Array) -> Array:
+        """A rate at which the caller's own future can be expected to matter less, whatever its discount."""
+        return np.full(len(times), -np.inf)
 
     def select_rough(self) -> None:
         self.source = None
@@ -91,7 +99,7 @@ class Nested:
             asked = np.hstack(self._asked)
         finally:
             self._asked = None
-        box = widened(self._scales, default_box(self._scales), asked)
+        box = widened(self._scales, self._usual, asked)
         latest = min(np.nanmax(asked[0], initial=0), box[0][1])
         return self._input(((0.0, latest), *box[1:]), max(tol, 1e-12))
 

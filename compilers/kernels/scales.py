@@ -103,7 +103,8 @@ class Scales:
         t = times.reshape(-1, *[1] * len(self._samples))
         local, place = self.local(t, self._samples), [x + 0 * t for x in self._samples]
         rates = filled(local.terms(*self._resting(local, place))[-2], _blank(place)).reshape(len(times), -1)
-        return np.sort(rates)[:, rates.shape[1] // 5]
+        low = np.sort(rates)[:, rates.shape[1] // 5]
+        return np.asarray(np.max([low, *(nested.fading(times) for nested in self.equation.nested)], axis=0))
 
     def policy(self, place: Sequence[Any]) -> tuple[Array, Array]:
         """Each control's size, at which it changes the problem as fast as all else does, and a moderate policy."""

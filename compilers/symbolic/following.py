@@ -51,20 +51,22 @@ class _Follower:
         self.policy = sp.Function(facts.fresh("policy"), real=True, follows=True)
         self.stops = {action.name for action in spec.followed.actions if isinstance(action, Stop)}
         self.landing: dict[sp.Symbol, sp.Expr] = {}
-        self.endless: sp.Expr | None = None  # the value between the edges, if it is infinite
+        self.uniform = sp.S.Zero if spec.stopped else None  # the value between the edges, if nothing need be solved
 
     def reduction(self) -> Reduction:
         inner, facts = self.inner, self.facts
         decided = [self._end_at_frontier(frontier) for frontier in self.spec.frontiers]
-        if (safe := inner.safety.edge) is not None and (safe.state, safe.side) not in decided:
+        safe = None if self.spec.stopped else inner.safety.edge
+        if safe is not None and (safe.state, safe.side) not in decided:
             self._end_at_safety(safe)
-        self._check_exits()
+        if not self.spec.stopped:
+            self._check_exits()
         primal = problem = self._without_choices()
         chart = Chart()
         scalings: list[Scaling] = []
-        if self.endless is not None:
-            self.edges.append(Edge(primal.states[0], 1, primal.states[0], self.endless))
-        known = inner.safety.everywhere or self.endless is not None
+        if self.uniform is not None:
+            self.edges.append(Edge(primal.states[0], 1, primal.states[0], self.uniform))
+        known = inner.safety.everywhere or self.uniform is not None
         if not known:
             problem, chart, scalings = scaled_out(problem, facts, self.algebra)
             problem = self._with_ends(problem, chart)
@@ -177,7 +179,7 @@ class _Follower:
                 f"What follows the safe level {state} = {level} has no finite formula for these amounts. "
                 "Add an Exit at that level."
             )
-        self.endless = at_level if at_level.is_infinite else None
+        self.uniform = at_level if at_level.is_infinite else None
         self._set_end(state, side, End(level, "exit", at_level, "the riskless policy follows"))
 
     def _after_safety(self, safe: Edge) -> tuple[sp.Expr, sp.Expr]:

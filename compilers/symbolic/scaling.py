@@ -40,7 +40,8 @@ def _origins(problem: Problem, axis: Axis) -> list[sp.Expr]:
     variables = [*problem.jets.variables, *problem.control_symbols]
     origins = [end.at for end in axis.ends]
     if (linear := as_linear(problem.hamiltonian, problem.jets)) is not None:
-        resting = dict.fromkeys(problem.control_symbols, sp.S.Zero)
+        followed = [call for call in problem.hamiltonian.atoms(sp.Function) if hasattr(call, "follows")]
+        resting = dict.fromkeys([*problem.control_symbols, *followed], sp.S.Zero)
         for other in problem.axes:
             for end in other.ends if other is not axis else ():
                 if not end.at.is_infinite and not end.at.has(axis.symbol):

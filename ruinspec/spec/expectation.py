@@ -19,3 +19,4 @@ class Frontier:
 class Expectation(Model):
     followed: Model
     frontiers: tuple[Frontier, ...] = ()
+    stopped: bool = False  # the followed model stops at once, wherever it starts
