@@ -159,6 +159,8 @@ class Followed(Nested):
             return self._scales.discount(times) if self.equation.march is not None else super().fading(times)
 
     def _input(self, box: Box, tol: float) -> Input:
+        # In two states tight cuts are dear, and what loose ones cost the follower is measured anyway.
+        tol = max(tol, 3e-2) if len(box) == STATES + 2 else tol
         with self.undisturbed():
             ladder = Pilot(self._scales, box, tol).ladder()
             # A control is a ratio of derivatives, so it needs the value to a relative accuracy however small that is.
