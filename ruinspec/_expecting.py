@@ -128,5 +128,5 @@ def _refuse_actions(level: Any, names: list[str]) -> None:
         if (taken := (decisions.action * decisions.pays)[inside]).any():
             raise UnsupportedError(
                 f"The action {names[taken.max() - 1]!r} is taken before any safe level. `expect` follows such an "
-                "action only where one state and no time are left after reduction. Use `simulate`."
+                "action only where one state and no time are left after reduction. Fix a state or time as a parameter."
             )

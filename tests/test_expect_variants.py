@@ -63,7 +63,8 @@ def test_dual_solution_and_a_clock():
     assert_honest(found, np.exp(-0.2) * 0.8 ** (2 + np.sqrt(2)), tol=1e-4, w=10, t=5)
 
 
-def test_chance_of_reaching_the_annuity_barrier():
+@pytest.mark.parametrize("barrier", [(c - A) * rs.annuity_price(sp.Symbol("lam_o"), r), (1 - A) / 0.06])
+def test_chance_of_reaching_the_annuity_barrier(barrier):
     """The marginal value, as a multiple n of that at the barrier, is a geometric Brownian motion."""
     powers = np.roots([0.02, 0, -0.04])
     weights = np.linalg.solve([[1, 1], 1 - 1 / powers], [1 / 0.06 - 50, 0])
@@ -71,7 +72,7 @@ def test_chance_of_reaching_the_annuity_barrier():
     def multiple(wealth):
         return brentq(lambda n: 50 + weights @ n ** (powers - 1) - wealth, 1, 9, xtol=1e-14)
 
-    exits = [rs.Exit(w, 0, 0), rs.Exit(w, (c - A) * rs.annuity_price(sp.Symbol("lam_o"), r), 1, "above")]
+    exits = [rs.Exit(w, 0, 0), rs.Exit(w, barrier, 1, "above")]
     found = solved("annuity_constant_hazard").expect(exits=exits)
     assert_honest(found, 1 - np.log(multiple(10)) / np.log(multiple(0)), 1e-12, w=[10, 5], A=[0, 0.5])
 
@@ -87,8 +88,8 @@ def test_annuitizing_is_not_ruin():
 def test_ruin_and_barrier_and_death_exhaust_the_outcomes_under_gompertz():
     solution, hazard, point = solved("annuity_gompertz"), rs.gompertz(age + t, m, b), {"w": 12, "A": 0}
     exits = [rs.Exit(w, 0, 0), rs.Exit(w, (c - A) * rs.annuity_price(hazard, r), 1, "above")]
-    found = solution.expect(running=hazard, discount=hazard, exits=exits, tol=1e-5, at=point)
-    assert_honest(found, 1 - solution.value(**point), solution.error(**point), tol=1e-5, **point)
+    found = solution.expect(running=hazard, discount=hazard, exits=exits)
+    assert_honest(found, 1 - solution.value(**point), solution.error(**point), **point)
 
 
 def test_scaled_out_wealth():
@@ -103,6 +104,63 @@ def test_scaled_out_wealth():
     solution = rs.solve(model)
     assert_honest(solution.expect(running=y, discount=0.1), 0.04 * 3 / 0.1, 1e-12, x=3)
     assert_honest(solution.expect(running=1, exits=[rs.Exit(x, 1, 0, "below")], at={"x": 3}), np.log(3) / 0.005, x=3)
+
+
+def test_two_states():
+    """A regulator that steers x to y; the optimal control is y - x, so their difference reverts at the rate 2."""
+    model = rs.Model(
+        name="tracking",
+        parameters={},
+        states=[rs.State(x, drift=u - x, diffusion=0.5), rs.State(y, drift=-y, diffusion=0.5)],
+        controls=[rs.Control(u)],
+        objective=rs.Minimize(running=4 * (x - y) ** 2 + u**2, discount=1),
+    )
+    point = {"x": 0.5, "y": 0.0}
+    found = rs.solve(model, 1e-3, point).expect(running=u**2, discount=1, tol=1e-3, at=point)
+    assert_honest(found, 0.15, tol=1e-3, **point)
+
+
+def test_finite_horizon():
+    """The optimal speed, -x/(2 - t), takes x half way to 0 on average."""
+    model = rs.Model(
+        name="steering",
+        parameters={},
+        time=t,
+        horizon=1,
+        states=[rs.State(x, drift=u, diffusion=1)],
+        controls=[rs.Control(u)],
+        objective=rs.Minimize(running=u**2, terminal=x**2),
+    )
+    assert_honest(rs.solve(model).expect(running=u, tol=1e-5, at={"x": 1}), -0.5, tol=1e-5, x=1)
+
+
+def test_a_control_that_jumps():
+    model = rs.Model(
+        name="centring",
+        parameters={},
+        states=[rs.State(x, drift=u, diffusion=1)],
+        controls=[rs.Control(u, -1, 1)],
+        objective=rs.Minimize(running=(x - 0.3) ** 2, discount=1),
+    )
+    exits = [rs.Exit(x, -0.7, 0, "below"), rs.Exit(x, 1.3, 0, "above")]
+    assert_honest(rs.solve(model).expect(1, exits=exits, tol=1e-3), (np.exp(2) - 3) / 2, tol=1e-3, x=0.3)
+
+
+def test_reflection_at_an_end_of_the_domain():
+    model = rs.Model(
+        name="reflected",
+        parameters={},
+        states=[rs.State(x, diffusion=1, domain=(0, sp.oo))],
+        actions=[rs.Singular("push", {x: 1}, reward=1)],
+        objective=rs.Minimize(running=x, discount=1),
+    )
+    assert_honest(rs.solve(model).expect(1, exits=[rs.Exit(x, 1, 0, "above")], tol=1e-4), 0.75, tol=1e-4, x=0.5)
+
+
+def test_stopping_at_once_leaves_nothing():
+    solution = solved("annuitization_constant_rate")
+    assert solution.acts("annuitize", w=1)
+    assert solution.expect(running=1).value(w=1) == 0
 
 
 def test_stopping_ends_the_expectation():
@@ -141,6 +199,12 @@ def test_a_singular_action_reflects():
         ("unconstrained", {"discount": y, "exits": [RUIN]}, rs.SpecError, "y in the discount"),
         ("fixed_mix_gompertz", {"time": y, "exits": [RUIN]}, rs.SpecError, "already has the time"),
         ("annuitization_cir_gompertz", {"running": 1, "discount": 0.1}, rs.UnsupportedError, "annuitize"),
+        (
+            "annuity_constant_hazard",
+            {"exits": [RUIN, rs.Exit(w, 1 / 0.06, 1, "above")]},
+            rs.UnsupportedError,
+            "touches",
+        ),
         ("annuity_constant_hazard", {"exits": [rs.Exit(w, 1, 1, "below")]}, rs.UnsupportedError, "safe level"),
     ],
 )

@@ -117,7 +117,7 @@ class _Follower:
         coordinate = inner.chart.coordinates.get(coordinate, coordinate)
         roots = solutions(coordinate - frontier.level, state) or []
         if len(roots) != 1 or not facts.is_constant(sp.Tuple(*(end.at for end in axis.ends))):
-            raise UnsupportedError(f"The frontier of {name!r} is no single level of {state}. Use `simulate`.")
+            raise UnsupportedError(f"The frontier of {name!r} is no single level of {state}. Simplify the actions.")
         level, side = tidy(roots[0]), frontier.side
         if not self._room(state, side, level, f"the frontier of {name!r}"):
             return state, side
@@ -131,7 +131,7 @@ class _Follower:
         moved = {x: x + amount * move for x, move in moves.items()}
         amounts = solutions(sp.expand((state - level).xreplace(moved)), amount) or []
         if len(amounts) != 1 or sp.Tuple(*moves.values()).has(*moves):
-            raise UnsupportedError(f"Where the action {name!r} lands has no formula. Use `simulate`.")
+            raise UnsupportedError(f"Where the action {name!r} lands has no formula. Simplify the actions.")
         landing = {x: to.xreplace({amount: sp.Max(0, amounts[0])}) for x, to in moved.items()}
         self.landing = {x: to.xreplace(self.landing) for x, to in landing.items()}
         self._set_end(state, side, End(level, "pushed", reason=name))
@@ -158,8 +158,17 @@ class _Follower:
         state, side, level = safe.state, safe.side, safe.level
         room = sp.oo if self.inner.safety.everywhere else self._room(state, side, level, "the safe level")
         never = self._is_never_safe()
-        if room is None or (room == 0 and not never and self.problem.axis(state).ends[side > 0].value is not None):
+        if room is None:
             return
+        if (end := self.problem.axis(state).ends[side > 0]).value is not None and not never:
+            if room == 0:  # the level's own formula keeps a scaling that an equal one may hide
+                self._set_end(state, side, attrs.evolve(end, at=level))
+                return
+            if not self.facts.nonnegative(room - sp.Abs(end.at) / 10**9, self.problem.region):
+                raise UnsupportedError(
+                    f"The exit at {state} = {end.at} touches the safe level in places, and lies beyond it elsewhere. "
+                    f"To end at the safe level, write the exit's level as {level.xreplace(self.facts.spellings)}."
+                )
         at_level, beyond = self._after_safety(safe)
         if isinstance(ruin := self.spec.followed.objective, LifetimeRuin):
             # Wealth that can be held at the ruin level is not ruin.
@@ -303,7 +312,7 @@ class _Follower:
                 n for n in names if facts.nonnegative((1 - 2 * side) * self._moves(n)[origin], inner.primal.region)
             ]
             if len(names) != 1:
-                raise UnsupportedError(f"Several actions may push {origin} back at {at}. Use `simulate`.")
+                raise UnsupportedError(f"Several actions may push {origin} back at {at}. Simplify the actions.")
             return End(at, "pushed", reason=names[0])
         motion = [facts.at(term, {state: at}) for term in tangent_terms(problem, state)]
         if (
