@@ -211,3 +211,20 @@ def test_a_singular_action_reflects():
 def test_refusals(name, amounts, error, words):
     with pytest.raises(error, match=words):
         rs.solve(rs.load(name), tol=1e-3).expect(**amounts)
+
+
+def test_reflection_with_a_state_scaled_out():
+    """Dividends from assets x against liabilities y. log(x/y) has drift 0.02 and variance 0.04."""
+    ruin = rs.Exit(x, y, 0, "below")
+    model = rs.Model(
+        name="assets",
+        parameters={},
+        states=[rs.State(x, 0.05 * x, 0.2 * x, (0, sp.oo)), rs.State(y, 0.01 * y, domain=(0, sp.oo))],
+        actions=[rs.Singular("pay", {x: -1}, reward=1)],
+        objective=rs.Maximize(discount=0.06, exits=[ruin]),
+    )
+    low, high = np.sort(np.roots([0.02, 0.02, -0.05]))
+    barrier = np.log(low * (low - 1) / (high * (high - 1))) / (high - low)
+    start = np.array([np.log(1.2), barrier])
+    found = rs.solve(model).expect(running=1, exits=[ruin], tol=1e-4)
+    assert_honest(found, 50 * (np.exp(barrier) * (1 - np.exp(-start)) - start), tol=1e-4, x=[2.4, 50], y=2)
