@@ -137,7 +137,7 @@ class Outlook:
             allowed = error * max(self.tol / (most - least) / 2, 1e-3)
         if late == np.inf:  # the safe level itself is safe
             return 0.0, most, np.inf, depth
-        return (most + least) / 2, (most - least) / 2 + 1e-13, (early + late) / 2, depth
+        return (most + least) / 2, most - least + 1e-13, (early + late) / 2, depth
 
     def span_for(self, discount: float) -> float:
         """The span over which the discount falls to this, or the far one."""
