@@ -1,6 +1,6 @@
 """The one immutable form that `Model` and `HJB` lower to, and that passes map to itself."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
 from typing import Literal
 
@@ -8,8 +8,16 @@ import attrs
 import sympy as sp
 
 from ruinspec.spec.dynamics import Control
+from ruinspec.spec.events import DRAW, Law
 
+REGIME = sp.Dummy("regime", real=True)  # the regime's position, from 0
 Region = tuple[tuple[sp.Symbol, sp.Expr, sp.Expr], ...]  # a variable's ends may hold the variables before it
+
+
+def by_regime(values: Sequence[sp.Expr]) -> sp.Expr:
+    """One value a regime. It is defined between the positions too, so that REGIME can be sampled as a range."""
+    arms = [(value, sp.Lt(REGIME, k + sp.S.Half)) for k, value in enumerate(values[:-1])]
+    return values[0] if len(set(values)) == 1 else sp.Piecewise(*arms, (values[-1], True))
 
 
 @attrs.frozen
@@ -59,9 +67,10 @@ class End:
     """One end of a state's range. It is "free" until the boundary pass has given it one of the kernels' kinds."""
 
     at: sp.Expr
-    kind: Literal["free", "exit", "safe", "held", "pushed", "open"] = "free"
+    kind: Literal["free", "exit", "safe", "held", "pushed", "open", "reflecting"] = "free"
     value: sp.Expr | None = None
     reason: str = ""
+    condition: sp.Expr | None = None  # in the jets: zero at a reflecting end
 
 
 @attrs.frozen
@@ -71,6 +80,37 @@ class Axis:
 
     def with_end(self, side: int, end: End) -> "Axis":
         return Axis(self.symbol, (self.ends[0], end) if side else (end, self.ends[1]))
+
+
+@attrs.frozen
+class Link:
+    """A jump, a switch of regime or an impulse. `gain` stands for the expected value after it, less that before.
+
+    The value after it is that of the first of `known` whose condition holds, and else `factor*V(landing) + offset`.
+    """
+
+    gain: sp.Symbol
+    landing: Mapping[sp.Symbol, sp.Expr]  # of every state
+    law: Law | None = None  # of DRAW
+    size: Control | None = None  # that an impulse chooses
+    regime: int | None = None  # that a switch leads to
+    known: tuple[tuple[sp.Expr, sp.Basic], ...] = ()  # each value with its condition
+    barred: sp.Basic = sp.false  # where it would leave the domain
+    factor: sp.Expr = sp.S.One
+    offset: sp.Expr = sp.S.Zero
+
+    def after(self, expr: sp.Basic) -> sp.Basic:
+        return expr.xreplace({**self.landing, **({} if self.regime is None else {REGIME: sp.S(self.regime)})})
+
+    @property
+    def parts(self) -> sp.Tuple:
+        known = (part for pair in self.known for part in pair)
+        return sp.Tuple(*self.landing.values(), *known, self.barred, self.factor, self.offset)
+
+    @property
+    def region(self) -> Region:
+        draw = () if self.law is None else ((DRAW, *self.law.ends),)
+        return draw if self.size is None else ((self.size.symbol, self.size.lower, self.size.upper),)
 
 
 @attrs.frozen
@@ -85,6 +125,33 @@ class Problem:
     inequalities: Mapping[str, sp.Expr] = attrs.field(factory=dict)
     horizon: sp.Expr = sp.oo
     terminal: sp.Expr | None = None
+    links: tuple[Link, ...] = ()
+    regimes: tuple[str, ...] = ()
+    adversaries: tuple[Control, ...] = ()  # who choose after the controls, and the other way
+
+    @property
+    def extension(self) -> str | None:
+        """What makes this more than a controlled diffusion with stopping and pushing, in words."""
+        kinds = {
+            "regimes": self.regimes,
+            "impulses": any(link.size is not None for link in self.links),
+            "jumps": self.links,
+            "an adversary": self.adversaries,
+            "a running extreme": any(end.kind == "reflecting" for axis in self.axes for end in axis.ends),
+        }
+        return next((kind for kind, present in kinds.items() if present), None)
+
+    @property
+    def gains(self) -> tuple[sp.Symbol, ...]:
+        return tuple(link.gain for link in self.links)
+
+    @property
+    def sizes(self) -> tuple[Control, ...]:
+        return tuple(link.size for link in self.links if link.size is not None)
+
+    @property
+    def choices(self) -> tuple[Control, ...]:
+        return *self.controls, *self.sizes, *self.adversaries
 
     @property
     def states(self) -> tuple[sp.Symbol, ...]:
@@ -102,9 +169,10 @@ class Problem:
     def region(self) -> Region:
         axes = sorted(self.axes, key=lambda axis: any(end.at.has(*self.states) for end in axis.ends))
         return (
+            *[(REGIME, sp.S.Zero, sp.S(len(self.regimes) - 1))] * bool(self.regimes),
             *([] if self.time is None else [(self.time, sp.S.Zero, self.horizon)]),
             *((axis.symbol, axis.ends[0].at, axis.ends[1].at) for axis in axes),
-            *((control.symbol, control.lower, control.upper) for control in self.controls),
+            *((control.symbol, control.lower, control.upper) for control in (*self.adversaries, *self.controls)),
         )
 
     def axis(self, state: sp.Symbol) -> Axis:
@@ -116,8 +184,15 @@ class Problem:
     def expressions(self) -> Iterator[sp.Expr]:
         yield self.hamiltonian
         yield from self.inequalities.values()
-        yield from (bound for control in self.controls for bound in (control.lower, control.upper))
-        yield from (part for axis in self.axes for end in axis.ends for part in (end.at, end.value) if part is not None)
+        yield from (bound for control in self.choices for bound in (control.lower, control.upper))
+        yield from (
+            part
+            for axis in self.axes
+            for end in axis.ends
+            for part in (end.at, end.value, end.condition)
+            if part is not None
+        )
+        yield from (link.parts for link in self.links)
         if self.terminal is not None:
             yield self.terminal
 

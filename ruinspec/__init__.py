@@ -8,7 +8,8 @@ from ruinspec.derivation.result import Derivation, derive
 from ruinspec.errors import ConvergenceError, RuinspecError, SpecError, UnsupportedError
 from ruinspec.mortality.laws import gompertz, makeham
 from ruinspec.spec.base import value_of
-from ruinspec.spec.dynamics import Control, Singular, State, Stop
+from ruinspec.spec.dynamics import Control, Impulse, RunningMax, RunningMin, Singular, State, Stop
+from ruinspec.spec.events import Jump, Regime
 from ruinspec.spec.functions import annuity_price
 from ruinspec.spec.hjb import HJB
 from ruinspec.spec.model import Model
@@ -23,11 +24,16 @@ __all__ = [
     "Derivation",
     "Exit",
     "Form",
+    "Impulse",
+    "Jump",
     "LifetimeRuin",
     "Maximize",
     "Minimize",
     "Model",
+    "Regime",
     "RuinspecError",
+    "RunningMax",
+    "RunningMin",
     "Singular",
     "Solution",
     "SpecError",

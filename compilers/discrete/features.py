@@ -6,7 +6,7 @@ import attrs
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ruinspec.compilers.problem import Problem
+from ruinspec.compilers.problem import REGIME, Problem
 from ruinspec.compilers.symbolic.algebra import solutions, tidy, undefined
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.compilers.symbolic.kinks import KINKS, smooth_switches
@@ -22,6 +22,7 @@ class Kinks:
 def find_kinks(problem: Problem, variable: sp.Symbol, facts: Facts) -> Kinks:
     """The places, fixed in one variable, where some expression is not smooth."""
     everything = sp.Tuple(*problem.expressions())
+    everything = sp.Tuple(*(everything.xreplace({REGIME: k}) for k in range(len(problem.regimes) or 1)))
     levels, switches = [], []
     for switch in smooth_switches(everything, [variable]):
         if facts.is_constant(switch.xreplace({variable: sp.S.One})) and not any(

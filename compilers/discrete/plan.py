@@ -7,7 +7,8 @@ from sympy.core.function import AppliedUndef
 from ruinspec.compilers.discrete.coordinates import held_still, without_idle_time
 from ruinspec.compilers.discrete.features import Kinks, find_kinks
 from ruinspec.compilers.problem import Chart, Problem
-from ruinspec.compilers.symbolic.algebra import as_linear, derivative
+from ruinspec.compilers.symbolic.adversary import against_adversaries
+from ruinspec.compilers.symbolic.algebra import derivative, linear_parts
 from ruinspec.compilers.symbolic.boundaries import holding_surfaces
 from ruinspec.compilers.symbolic.kinks import branches, joined
 from ruinspec.compilers.symbolic.optimizers import ControlGroup, control_groups
@@ -27,6 +28,7 @@ class Plan:
     actions: tuple[Terms, ...]
     groups: tuple[ControlGroup, ...]
     kinks: dict[sp.Symbol, Kinks]
+    responses: tuple[sp.Expr, ...] = ()  # the adversaries' best choices, in the controls and the jets
 
     @property
     def jets(self) -> list[sp.Symbol]:
@@ -36,22 +38,33 @@ class Plan:
     def splits(self) -> bool:
         """Whether the equation is linear and evolves in two states, so that alternating directions apply."""
         problem = self.problem
-        choices = problem.controls or problem.inequalities or self.branch is not None
+        choices = problem.controls or problem.inequalities or problem.links or self.branch is not None
         return len(problem.axes) == 2 and problem.time is not None and not choices
 
     @property
     def steered(self) -> list[bool]:
-        """For each state, whether a control acts on its motion."""
+        """For each state, whether a control or a link acts on its motion."""
         free = [*self.problem.control_symbols, *self.jets]
-        return [sp.Tuple(*self.terms[2 * k : 2 * k + 2]).has(*free) for k in range(len(self.problem.axes))]
+        return [
+            sp.Tuple(*self.terms[2 * k : 2 * k + 2]).has(*free)
+            or any(link.landing[x] != x for link in self.problem.links)
+            for k, x in enumerate(self.problem.states)
+        ]
+
+    @property
+    def conditions(self) -> dict[sp.Expr, Terms]:
+        """The terms of each reflecting end's condition."""
+        ends = (end for axis in self.problem.axes for end in axis.ends)
+        return {end.condition: _terms(end.condition, self.problem)[0] for end in ends if end.condition is not None}
 
 
 def ordered_jets(problem: Problem) -> list[sp.Symbol]:
-    """The derivatives in the order of the terms that multiply them, and then the value."""
+    """The derivatives and the links' gains in the order of the terms that multiply them, and then the value."""
     jets, states = problem.jets, problem.states
     return [
         *(jet for x in states for jet in (jets[x, x], jets[x])),
         *([jets[states]] if states[1:] else []),
+        *problem.gains,
         jets.value,
     ]
 
@@ -69,13 +82,35 @@ def make_plan(reduction: Reduction) -> Plan:
                 f"The level {end.at} holds a value_of, which only amounts and rates may. Use a formula."
             )
     problem, chart = held_still(problem, facts)
-    groups = control_groups(problem, holding_surfaces(problem, facts))
+    terms, branch = _terms(problem.hamiltonian, problem)
+    answered, responses = against_adversaries(problem, facts)
+    if responses:
+        terms, branch = tuple(sp.S(term).xreplace(responses) for term in terms), sp.Tuple()
+    groups = control_groups(answered, holding_surfaces(problem, facts), _through_landings(problem))
     if not reduction.algebra.optimizers:
         groups = [attrs.evolve(group, complete=False, candidates=_on_faces(group)) for group in groups]
-    terms, branch = _terms(problem.hamiltonian, problem)
+    problem = _with_rewards_landed(problem)
     actions = tuple(_terms(expr, problem)[0] for expr in problem.inequalities.values())
     kinks = {variable: find_kinks(problem, variable, facts) for variable in problem.jets.variables}
-    return Plan(problem, chart, terms, branch, actions, tuple(groups), kinks)
+    return Plan(problem, chart, terms, branch, actions, tuple(groups), kinks, tuple(responses.values()))
+
+
+def _through_landings(problem: Problem) -> list[set[sp.Symbol]]:
+    """The controls that share a jump whose landing one of them chooses. No formula gives their optimum."""
+    own = set(problem.control_symbols)
+    steered = [link for link in problem.links if link.parts.free_symbols & own]
+    return [(link.parts.free_symbols | problem.hamiltonian.diff(link.gain).free_symbols) & own for link in steered]
+
+
+def _with_rewards_landed(problem: Problem) -> Problem:
+    """An impulse's reward depends on its size, as its landing does, so it becomes part of the gain."""
+    links, inequalities = list(problem.links), dict(problem.inequalities)
+    for k, link in enumerate(links):
+        for name in (name for name, expr in problem.inequalities.items() if expr.has(link.gain)):
+            reward, inequalities[name] = inequalities[name].xreplace({link.gain: 0}), link.gain
+            known = tuple((value + reward, condition) for value, condition in link.known)
+            links[k] = attrs.evolve(link, known=known, offset=link.offset + reward)
+    return attrs.evolve(problem, links=tuple(links), inequalities=inequalities)
 
 
 def _on_faces(group: ControlGroup) -> tuple:  # type: ignore[type-arg]
@@ -84,10 +119,11 @@ def _on_faces(group: ControlGroup) -> tuple:  # type: ignore[type-arg]
 
 def _terms(expr: sp.Expr, problem: Problem) -> tuple[Terms, sp.Basic | None]:
     jets, order = problem.jets, ordered_jets(problem)
-    if (linear := as_linear(expr, jets)) is not None:
-        factors = dict(zip(jets, linear.coefficients.values(), strict=True))
-        return (*(factors[jet] for jet in order[:-1]), linear.discount, linear.running), None
     expr = expr if problem.time is None else expr.xreplace({jets[problem.time]: sp.S.Zero})
+    if (linear := linear_parts(expr, order)) is not None:
+        return (*linear[0][:-1], -linear[0][-1], linear[1]), None
+    if problem.adversaries:
+        raise UnsupportedError("With an adversary, the equation must be linear in the unknown. Declare its controls.")
     pieces = branches(expr, list(jets))
 
     def slope_in(*symbols: sp.Symbol) -> sp.Expr:

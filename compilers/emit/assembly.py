@@ -1,6 +1,7 @@
 """Joining the model's code with the source of just the kernels that it needs."""
 
 import ast
+import re
 from collections.abc import Iterable
 from functools import cache
 from importlib import resources
@@ -23,6 +24,15 @@ class _Kernel(NamedTuple):
 
 def _source(name: str) -> str:
     return resources.files("ruinspec.compilers.kernels").joinpath(f"{name}.py").read_text(encoding="utf-8")
+
+
+@cache
+def kernel_index() -> dict[str, str]:
+    """The kernel that defines each top-level name."""
+    files = resources.files("ruinspec.compilers.kernels").iterdir()
+    kernels = [file.name.removesuffix(".py") for file in files if file.name.endswith(".py")]
+    defined = re.compile(r"^(?:def |class |(?=\w+ = ))(\w+)", re.MULTILINE)
+    return {name: kernel for kernel in kernels for name in defined.findall(_source(kernel))}
 
 
 @cache
@@ -56,10 +66,10 @@ def _in_order(names: Iterable[str], ordered: dict[str, _Kernel]) -> dict[str, _K
     return ordered
 
 
-def assemble(header: str, body: str, kernels: Iterable[str]) -> str:
+def assemble(header: str, body: str) -> str:
     """A module of the header, the imports, every definition that the body reaches in the kernels, and the body."""
-    ordered = _in_order(kernels, {})
     used, sections = set(names_in(ast.parse(body))), []
+    ordered = _in_order(sorted({kernel for name, kernel in kernel_index().items() if name in used}), {})
     for kernel in reversed(ordered.values()):
         kept: set[_Definition] = set()
         while more := {d for d in kernel.definitions if d.names & used} - kept:

@@ -6,17 +6,19 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ruinspec.compilers.discrete.plan import Plan
+from ruinspec.compilers.emit.link_code import write_laws, write_links
 from ruinspec.compilers.emit.writer import Hoister, Writer
-from ruinspec.compilers.problem import End, Problem
+from ruinspec.compilers.problem import REGIME, End, Problem
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.compilers.symbolic.optimizers import across_jumps
+from ruinspec.spec.events import Law
 
-_NO_TIME, _NO_REGIME = sp.Dummy("t"), sp.Dummy("regime")
+_NO_TIME = sp.Dummy("t")
 
 
 def place_of(problem: Problem) -> list[sp.Symbol]:
     """The arguments of every function of a place."""
-    return [_NO_TIME if problem.time is None else problem.time, _NO_REGIME, *problem.states]
+    return [_NO_TIME if problem.time is None else problem.time, REGIME, *problem.states]
 
 
 def solution_name(out: Writer, function: sp.FunctionClass) -> str:
@@ -32,22 +34,29 @@ def nested_in(out: Writer, expr: sp.Basic, facts: Facts) -> str:
 def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Symbol, sp.Expr], relative: bool) -> str:
     """Write an `Equation`, and return the name that it is bound to. `labels` say what its states stand for."""
     problem, place = plan.problem, place_of(plan.problem)
-    local, name = _write_local(out, plan), out.names.fresh("equation")
+    laws = write_laws(out, problem)
+    local, name = _write_local(out, plan, laws), out.names.fresh("equation")
     with out.block(f"{name} = Equation(", ")"):
         out.line(f"sense={problem.sense},")
         out.line(f"local={local},")
-        out.line(f"solver={'Sparse' if len(problem.axes) == 2 else 'Banded'},")
+        out.line(f"solver={'Sparse' if len(problem.axes) == 2 else 'Linked' if problem.links else 'Banded'},")
+        if problem.regimes:
+            out.line(f"regimes={len(problem.regimes)},")
         with out.block("axes=[", "],"):
             for axis, steered in zip(problem.axes, plan.steered, strict=True):
                 with out.block("Axis(", "),"):
                     out.line(f"{str(labels.get(axis.symbol, axis.symbol))!r},")
-                    out.line(f"({', '.join(_end(out, end, place) for end in axis.ends)}),")
+                    out.line(f"({', '.join(_end(out, end, plan) for end in axis.ends)}),")
                     _write_kinks(out, "", plan, axis.symbol, tuple(end.at for end in axis.ends))
                     if steered:
                         out.line("steered=True,")
         if plan.branch is not None:
             out.line("nonlinear=True,")
-        if plan.branch is not None or any(len(g.candidates) != 1 or not g.complete for g in plan.groups):
+        if (
+            plan.branch is not None
+            or problem.sizes
+            or any(len(g.candidates) != 1 or not g.complete for g in plan.groups)
+        ):
             out.line("switching=True,")
         if relative:
             out.line("relative=True,")
@@ -64,7 +73,10 @@ def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Sym
     return name
 
 
-def _end(out: Writer, end: End, place: list[sp.Symbol]) -> str:
+def _end(out: Writer, end: End, plan: Plan) -> str:
+    place = place_of(plan.problem)
+    if end.condition is not None:
+        return f"End({out.code(end.at)}, 'reflecting', condition={out.function(place, plan.conditions[end.condition])})"
     if end.value is None:
         return f"End({out.code(end.at)}, {end.kind!r})"
     return f"End({out.code(end.at)}, 'fixed', {out.function(place, end.value)})"
@@ -79,9 +91,11 @@ def _write_kinks(out: Writer, prefix: str, plan: Plan, variable: sp.Symbol, ends
         out.line(f"{prefix}bumps={out.code(list(kinks.bumps))},")
 
 
-def _write_local(out: Writer, plan: Plan) -> str:
+def _write_local(out: Writer, plan: Plan, laws: Mapping[Law, str]) -> str:
     problem, jets = plan.problem, plan.jets
-    controls = problem.control_symbols
+    chosen = (*problem.controls, *problem.sizes)
+    controls = [u.symbol for u in chosen]
+    arguments = [*controls, *jets] if plan.branch is not None else controls
     hoist = Hoister([*controls, *jets], "known")
     terms = hoist(plan.terms) if controls or plan.branch is not None else plan.terms
     options = []
@@ -94,14 +108,14 @@ def _write_local(out: Writer, plan: Plan) -> str:
             out.line(f"{out.names[problem.time]} = np.float64({out.names[problem.time]})")
         out.assign(hoist.assignments)
         out.line()
-        with out.block(f"def terms({out.arguments([*controls, *jets] if plan.branch is not None else controls)}):"):
+        with out.block(f"def terms({out.arguments(arguments)}):"):
             out.line(f"# {''.join(f'times {out.names[jet]}, ' for jet in jets[:-1])}discount, running")
             code = out.code(terms)
             out.line(f"return {code}" if plan.branch is None else f"return on_branch({code}, {out.code(plan.branch)})")
         with out.block("return Local(", ")"):
             out.line("terms,")
             if controls:
-                out.line(f"bounds={out.code([(u.lower, u.upper) for u in problem.controls])},")
+                out.line(f"bounds={out.code([(u.lower, u.upper) for u in chosen])},")
                 with out.block("groups=[", "],"):
                     for group, candidates in zip(plan.groups, options, strict=True):
                         members = tuple(controls.index(u) for u in group.symbols)
@@ -109,4 +123,8 @@ def _write_local(out: Writer, plan: Plan) -> str:
                         out.line(f"Group({members}, {out.function(jets, candidates)}{search}),")
             if plan.actions:
                 out.line(f"actions={out.code(list(plan.actions))},")
+            if problem.links:
+                write_links(out, problem, arguments, laws)
+            if plan.responses:
+                out.line(f"responses={out.function(arguments, plan.responses)},")
     return name

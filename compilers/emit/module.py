@@ -9,7 +9,7 @@ from ruinspec.compilers.emit.course_code import write_course
 from ruinspec.compilers.emit.dual_code import write_dual
 from ruinspec.compilers.emit.equation_code import nested_in, place_of, solution_name, write_equation
 from ruinspec.compilers.emit.writer import Writer
-from ruinspec.compilers.problem import Chart
+from ruinspec.compilers.problem import Chart, Problem
 from ruinspec.compilers.symbolic.algebra import as_linear
 from ruinspec.compilers.symbolic.facts import CLOCK, Facts
 from ruinspec.compilers.symbolic.legendre import last_with_a_state
@@ -17,19 +17,6 @@ from ruinspec.compilers.symbolic.pipeline import Reduction
 from ruinspec.compilers.symbolic.postponement import find_postponement
 from ruinspec.spec.expectation import Expectation
 
-KERNELS = (
-    "functions",
-    "accumulation",
-    "banded",
-    "marching",
-    "splitting",
-    "nested",
-    "standalone",
-    "duality",
-    "following",
-    "expected",
-    "noise_free",
-)
 HEADER = '''"""A solver emitted by ruinspec. It needs only numpy and scipy.
 
 `solve(parameters=None, tol=1e-6, at=None)` returns an object with `value`, `error`, `control` and `boundary`.
@@ -83,7 +70,7 @@ def emit_module(reduction: Reduction) -> str:
     entry = ENTRY.replace("solve_declared", method)
     if isinstance(reduction.spec, Expectation):
         entry = entry.replace("solve_declared", "solve_expected")
-    return assemble(HEADER, "\n".join(out.lines) + entry, KERNELS)
+    return assemble(HEADER, "\n".join(out.lines) + entry)
 
 
 def _write_assumptions(out: Writer, facts: Facts) -> None:
@@ -169,11 +156,32 @@ def _write_layout(out: Writer, reduction: Reduction, plan: Plan | None, chart: C
         out.line(f"nested=[{nested}],")
     if reduction.safety.doubtful:
         out.line("safe_unknown=True,")
-    if primal.controls and (controls := [control.symbol for control in spec.controls]):
+    if primal.regimes:
+        out.line(f"regimes={list(primal.regimes)!r},")
+    if ordered := _ordered(primal):
+        out.line(f"ordered={ordered},")
+    if impulses := {
+        link.size.symbol.name: name
+        for link in primal.links
+        for name, expr in primal.inequalities.items()
+        if link.size and expr.has(link.gain)
+    }:
+        out.line(f"impulses={impulses!r},")
+    if controls := [u.symbol for u in primal.choices if u.symbol in spec._roles()]:
         out.line(f"controls={[control.name for control in controls]!r},")
         out.line(f"lift={out.function([*point, *controls], [chart.scales.get(u, 1) * u for u in controls])},")
     if primal.inequalities:
         out.line(f"actions={list(primal.inequalities)!r},")
+
+
+def _ordered(primal: Problem) -> list[tuple[int, ...]]:
+    """Each state and its running extreme, the lesser first."""
+    return [
+        (primal.states.index(end.at), k)[:: 1 - 2 * side]
+        for k, axis in enumerate(primal.axes)
+        for side, end in enumerate(axis.ends)
+        if end.kind == "reflecting"
+    ]
 
 
 def _final_value(reduction: Reduction) -> sp.Expr:

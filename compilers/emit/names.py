@@ -7,16 +7,11 @@ from typing import Any
 
 import sympy as sp
 
-# What the model's code itself refers to. Kernels never see the symbols, which are local to one function.
+from ruinspec.compilers.emit.assembly import kernel_index
+
+# Apart from the kernels' own names, what the model's code refers to, and what a linter would find ambiguous.
 TAKEN = frozenset(
-    [
-        *keyword.kwlist,
-        *dir(builtins),
-        *("np", "special", "upper_gamma", "Equation", "End", "Edge", "Group", "Local", "Layout", "March", "Nested"),
-        *("Accumulation", "at_least", "everywhere", "require", "rely_on", "crossings", "line_samples", "on_branch"),
-        *("Course", "Lever"),
-        *("Axis", "Banded", "Sparse", "Splitting", "Transform", "values", "terms", "parameters", "l", "I", "O", "_"),
-    ]
+    [*keyword.kwlist, *dir(builtins), "np", "special", "values", "terms", "parameters", "l", "I", "O", "_"]
 )
 
 
@@ -40,7 +35,7 @@ class Names(dict[Any, str]):
 
     def fresh(self, wish: str) -> str:
         name = identifier(wish)
-        while name in TAKEN or name in self.values():
+        while name in TAKEN or name in kernel_index() or name in self.values():
             name += "_"
         self[sp.Dummy()] = name
         return name

@@ -150,19 +150,19 @@ class Answers:
                 value = np.where(crossed, 0.0, value)
         return value, error, shortfall
 
-    def controls(self, points: Array, which: int, allowed: Allowance) -> tuple[Array, Array]:
+    def controls(self, points: Array, which: int, allowed: Allowance, action: int = 0) -> tuple[Array, Array]:
         """All the controls, and the error in one of them over what is allowed."""
 
         def check(ladder: Ladder, chosen: Mask) -> tuple[Array, Array]:
-            found, error = controls_at(ladder, points[:, chosen])
-            size, rounding = np.abs(found[which]), 1e-6 * float(np.median(ladder.top.setting.sizes[which]))
+            found, error = controls_at(ladder, points[:, chosen], action)
+            size, rounding = np.abs(found[which]), 1e-6 * self.typical_control(which)
             shortfall = error[which] / np.maximum(allowed(found[which], chosen), rounding)
             for k, lengths in enumerate(self.scales.axes if shortfall.max() > 1 else (), start=STATES):
                 # No grid can tell on which side of a jump a point right beside it lies.
                 step = np.zeros(points[:, chosen].shape)
                 step[k] = 2.5e-4 * lengths.length(points[k, chosen])
                 (below, below_error), (above, above_error) = (
-                    np.array(controls_at(ladder, points[:, chosen] + sign * step))[:, which] for sign in (-1, 1)
+                    np.array(controls_at(ladder, points[:, chosen] + sign * step, action))[:, which] for sign in (-1, 1)
                 )
                 jump = np.abs(above - below)
                 shortfall[
@@ -173,7 +173,8 @@ class Answers:
         return self.best(points, check, relative=True)
 
     def typical_control(self, which: int) -> float:
-        return float(np.median(self.ladders[0].top.setting.sizes[which]))
+        sizes = self.ladders[0].top.setting.sizes
+        return float(np.median(sizes[which])) if which < len(sizes) else 1.0
 
     def glance(self, points: Array) -> tuple[Array, Array]:
         """The best values at hand and their errors, with no further solving."""

@@ -1,7 +1,6 @@
 """Linear systems in at most one state, time after time, by LAPACK's banded routines."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs, dgttrf, dgttrs
@@ -17,7 +16,7 @@ class Banded:
     def __call__(self, system: System) -> Array:
         """The solution, or nan if the rows are singular."""
         count = len(system.right)
-        solve = _row_solver({away: band.reshape(count, -1) for away, band in system.bands.items()})
+        factored = banded_factors({away: band.reshape(count, -1) for away, band in system.bands.items()})
         x = np.zeros((count + 2, system.right[0].size))
         x[:count] = system.right.reshape(count, -1)
         first, second = (None, None) if system.recall is None else (part.reshape(count, -1) for part in system.recall)
@@ -25,25 +24,24 @@ class Banded:
             row = x[j]
             if first is not None and second is not None:
                 row += first[j] * x[j + 1] + second[j] * x[j + 2]
-            if solve(j, row):
-                row[:] = np.nan
+            factored(j)(row)
         return x[:count].reshape(system.right.shape)
 
 
-def _row_solver(bands: dict[int, Array]) -> Callable[[int, Array], Any]:
-    """What solves one time's system in place, and returns whether it is singular.
+def banded_factors(bands: dict[int, Array]) -> Callable[[int], Callable[[Array], Array]]:
+    """What factors one time's rows, using up the bands, and returns what solves them in place: to nan if singular.
 
     The transpose is factored: its columns are diagonally dominant, so no pivoting mixes tiny values with large ones.
     """
     if not bands:
-        return lambda j, row: False
+        return lambda j: lambda row: row
     count, size = bands[1].shape
     if len(bands) == 2:
         lower, main, upper = bands[-1][:, 1:], np.ones((count, size)), bands[1][:, :-1]
 
-        def tridiagonal(j: int, row: Array) -> Any:
+        def tridiagonal(j: int) -> Callable[[Array], Array]:
             *factors, singular = dgttrf(upper[j], main[j], lower[j], 1, 1, 1)
-            return singular or dgttrs(*factors, row, "T", 1)[-1]
+            return _no_solution if singular else lambda row: dgttrs(*factors, row, "T", 1)[0]
 
         return tridiagonal
     packed = np.zeros((count, size, 7))
@@ -51,8 +49,13 @@ def _row_solver(bands: dict[int, Array]) -> Callable[[int, Array], Any]:
         packed[:, :, 4 + away] = band
     packed[:, :, 4] += 1
 
-    def pentadiagonal(j: int, row: Array) -> Any:
+    def pentadiagonal(j: int) -> Callable[[Array], Array]:
         factors, pivots, singular = dgbtrf(packed[j].T, 2, 2, overwrite_ab=1)
-        return singular or dgbtrs(factors, 2, 2, row, pivots, trans=1, overwrite_b=1)[-1]
+        return _no_solution if singular else lambda row: dgbtrs(factors, 2, 2, row, pivots, trans=1, overwrite_b=1)[0]
 
     return pentadiagonal
+
+
+def _no_solution(row: Array) -> Array:
+    row[:] = np.nan
+    return row

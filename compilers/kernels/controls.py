@@ -36,13 +36,15 @@ def clip_controls(local: Local, controls: Array) -> Array:
     return clipped
 
 
-def best_controls(local: Local, controls: Array, sizes: Array, jets: Sequence[Sequence[Array]], score: Score) -> Array:
+def best_controls(
+    local: Local, controls: Array, sizes: Array, jets: Sequence[Sequence[Array]], score: Score, escape: bool = True
+) -> Array:
     """Controls that score no worse than the present ones at any node. Each set of jets proposes candidates."""
     box = trust_box(local, controls, sizes)
     controls = controls.copy()
     for group in local.groups:
         options = [option for each in jets for option in group.candidates(*each)]
-        options += _escapes(local, group, controls, box)
+        options += _escapes(local, group, controls, box) if escape else []
         trials = np.empty((len(group.members), len(options) + 1, *controls.shape[1:]))
         for position, member in enumerate(group.members):
             trials[position, 0] = controls[member]

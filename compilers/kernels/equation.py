@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Terms = Sequence[Any]  # the factors of V_xx, V_x, V_yy, V_y and V_xy as far as they exist, then discount and running
+Terms = Sequence[Any]  # the factors of those of V_xx, V_x, V_yy, V_y, V_xy that exist, links' rates, discount, running
 EPSILON = float(np.finfo(float).eps)
 STATES = 2  # the position of the first state among the coordinates
 
@@ -29,7 +29,7 @@ class Group:
     """Controls that must be optimized together."""
 
     members: tuple[int, ...]
-    candidates: Callable[..., Sequence[tuple[Any, ...]]]  # from the jets: the derivatives in the terms' order, then V
+    candidates: Callable[..., Sequence[tuple[Any, ...]]]  # from the jets: all that the terms multiply, in order
     search: bool = False  # the candidates may miss the optimum
 
 
@@ -45,6 +45,8 @@ class Local:
     bounds: Sequence[tuple[Any, Any]] = ()
     groups: Sequence[Group] = ()
     actions: Sequence[Terms] = ()
+    links: Sequence[Any] = ()
+    responses: Callable[..., Sequence[Any]] = lambda *_: ()  # an adversary's choices, from the arguments of `terms`
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,13 @@ class End:
 
     fixed: the value is given. held: the equation holds, under controls that keep the state inside.
     pushed: only an action keeps the state inside. open: never reached, so cut off.
+    reflecting: the state pushes its own running extreme along, and the terms of `condition` add up to zero.
     """
 
     at: float
-    kind: Literal["fixed", "held", "pushed", "open"]
+    kind: Literal["fixed", "held", "pushed", "open", "reflecting"]
     value: Callable[..., Any] | None = None
+    condition: Callable[..., Terms] | None = None
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,11 @@ def acting_share(level: Level, action: int, points: Array) -> Array:
 
 def _frontiers_on(level: Level, action: int, point: Array, state: int, within: tuple[float, float]) -> Frontiers:
     step, solved = level.instant(float(point[0]))
-    decisions, rows, line = Decisions(step, solved), step.actions[action - 1], step.cells.lines[state]
+    decisions, rows, line = (
+        Decisions(step, solved),
+        step.acting(step.waiting(solved.controls))[action - 1],
+        step.cells.lines[state],
+    )
     smoothness = step.cells.smoothness(solved.value)
     gaps = step.sense * rows.residual(Differences(step.cells, solved.value, smoothness))
     # A one-sided slope that is not corrected belongs to the middle of its cell.

@@ -153,7 +153,7 @@ class Grading:
             local = self.scales.local(t, around)
             data += [*local.terms(*controls), *(bound for pair in local.bounds for bound in pair)]
         steps = np.abs(np.diff([filled(term, like) for term in data]))
-        return bool(np.any(steps[..., 1] > steps[..., 0] + steps[..., 2]))
+        return bool(local.links) or bool(np.any(steps[..., 1] > steps[..., 0] + steps[..., 2]))
 
     def _widest(self, k: int, x: Array) -> Array:
         """The largest cells allowed, whatever the solution."""

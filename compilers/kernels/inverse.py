@@ -38,7 +38,11 @@ class Inverse:
 
     def level(self, accurate: Callable[[Array, float | None], tuple[Array, Array]], slack: float) -> float:
         """`accurate` gives values and errors at points, with at most the given error if it can."""
-        layout, name, domain = self.layout, self.layout.states[self.state], self.layout.domain[self.state]
+        layout, name, domain = (
+            self.layout,
+            self.layout.states[self.state],
+            self.layout.ends_along(self.point, self.state),
+        )
         marks = [x for edge in layout.edges for x in layout.edge_crossings(edge, self.point, self.state)]
         samples = line_samples(*domain, marks)
         found = self._roots(samples)

@@ -17,6 +17,7 @@ from .mesh import Grid, Mesh, graded_mesh
 Box = tuple[tuple[float, float], ...]  # a range on each dimension of the grid
 MOST_CELLS = 300_000  # in one state, or in time
 MOST_PLANE_NODES = 500_000  # in two states together
+MOST_DENSE_NODES = 5000  # in one state with random jumps
 MOST_NODES = 16_000_000  # with time
 LEVELS = 4  # that an estimate reads
 
@@ -70,6 +71,8 @@ class Ladder:
         if axes:
             setting = self.top.setting
             iterated = not setting.equation.solver.exact and (self.top.acted or len(setting.default))
+            if any(transfer.readings > 16 for transfer in setting.cells.transfers.values()):
+                room.append(np.log2(MOST_DENSE_NODES / prod(shape[1:])) if len(shape) == STATES + 1 else 99)
             most = MOST_NODES / 5 if iterated else MOST_NODES
             room += [np.log2(MOST_CELLS / max(shape)), np.log2(most / prod(shape)) / len(axes)]
             room += [np.log2(MOST_PLANE_NODES / prod(shape[1:])) / 2] * (len(shape) == STATES + 2)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ class Edge:
         """How far beyond the level each point is; exactly 0 within rounding."""
         level = self.level(*points)
         excess = self.side * (points[STATES + self.state] - level)
-        return np.where(np.abs(excess) <= 2e-15 * np.abs(level), 0.0, excess)
+        return np.where((np.abs(excess) <= 2e-15 * np.abs(level)) & np.isfinite(level), 0.0, excess)
 
 
 @dataclass(frozen=True)
@@ -47,26 +47,50 @@ class Layout:
     controls: Sequence[str] = ()
     lift: Callable[..., Sequence[Any]] = lambda *_: ()  # from a point and the equation's controls to the user's
     actions: Sequence[str] = ()
+    impulses: Mapping[str, str] = field(default_factory=dict)  # for each size among the controls, its action
+    regimes: Sequence[str] = ()
+    ordered: Sequence[tuple[int, int]] = ()  # pairs of states, of which the first never exceeds the second
     nested: Sequence[Any] = ()  # the solutions that the edges' values and the terminal amount may call
 
     def points(self, given: Mapping[str, Any], without: str | None = None) -> tuple[Array, tuple[int, ...]]:
         """Checked points from keyword arguments, and their broadcast shape. The state `without` is left at nan."""
+        known = [*self.states, *filter(None, [self.time]), *["regime"] * bool(self.regimes)]
         for name in given:
-            if name not in self.states and name != self.time:
-                raise unknown_name("coordinate", name, [*self.states, *filter(None, [self.time])])
+            if name not in known:
+                raise unknown_name("coordinate", name, known)
         if without in given:
             raise SpecError(f"{without} is the state that is solved for: leave it out of the point.")
         if missing := [name for name in self.states if name not in given and name != without]:
             raise SpecError(f"The point lacks {', '.join(missing)}: give every state, as in {missing[0]}=1.")
         ranges = [(self.time or "", (0.0, self.horizon)), *zip(self.states, self.domain, strict=True)]
         rows = [np.array(np.nan) if n == without else _checked(n, given.get(n, 0.0), *ends) for n, ends in ranges]
-        rows.insert(1, np.array(0.0))
+        rows.insert(1, self._regime_numbers(given["regime"]) if "regime" in given else np.array(0.0))
         try:
             rows = list(np.broadcast_arrays(*rows))
         except ValueError:
             shapes = ", ".join(f"{name} {np.shape(value)}" for name, value in given.items())
             raise SpecError(f"The coordinates' shapes do not broadcast: {shapes}.") from None
-        return np.array([row.ravel() for row in rows]), rows[0].shape
+        points = np.array([row.ravel() for row in rows])
+        for lesser, greater in self.ordered:
+            if (wrong := points[STATES + lesser] > points[STATES + greater]).any():
+                raise SpecError(
+                    f"The point {self.describe(points[:, wrong.argmax()])} is outside the domain: "
+                    f"{self.states[lesser]} cannot exceed {self.states[greater]}."
+                )
+        return points, rows[0].shape
+
+    def _regime_numbers(self, given: Any) -> Array:
+        names = np.array(given, dtype=object)
+        for name in names.flat:
+            if name not in self.regimes:
+                raise unknown_name("regime", name, self.regimes)
+        return np.array([self.regimes.index(name) for name in names.flat], dtype=float).reshape(names.shape)
+
+    def ends_along(self, point: Array, state: int) -> tuple[float, float]:
+        """The range of a state on the line through a point."""
+        lower, upper = self.domain[state]
+        lower = max([lower, *(point[STATES + lesser] for lesser, greater in self.ordered if greater == state)])
+        return lower, min([upper, *(point[STATES + greater] for lesser, greater in self.ordered if lesser == state)])
 
     def left_out(self, given: Mapping[str, Any]) -> str:
         missing = [name for name in self.states if name not in given]
@@ -91,11 +115,12 @@ class Layout:
 
     def edge_crossings(self, edge: Edge, point: Array, state: int) -> list[float]:
         """The levels of a state at which the line through a point meets an edge."""
-        lower, upper = self.domain[state]
+        lower, upper = self.ends_along(point, state)
         if state != edge.state:
             return crossings(lambda x: edge.excess(along_state(point, state, x)), line_samples(lower, upper))
         level = float(edge.level(*point))
-        return [] if edge.side * (level - (upper if edge.side > 0 else lower)) > 0 else [min(max(level, lower), upper)]
+        beyond = np.isinf(level) or edge.side * (level - (upper if edge.side > 0 else lower)) > 0
+        return [] if beyond else [min(max(level, lower), upper)]
 
     def levels_at(self, axis: int, place: float, point: Array, state: int) -> Array:
         """The levels of a state, on the line through a point, at which a coordinate of the equation is `place`."""
@@ -103,7 +128,7 @@ class Layout:
         def offset(x: Array) -> Array:
             return np.asarray(self.charted(along_state(point, state, x))[2][STATES + axis] - place)
 
-        found = np.array(crossings(offset, line_samples(*self.domain[state])))
+        found = np.array(crossings(offset, line_samples(*self.ends_along(point, state))))
         return np.asarray(found[np.abs(offset(found)) <= 1e-6 * abs(place) + 1e-12])
 
     def beyond(self, points: Array) -> Mask:
@@ -116,7 +141,8 @@ class Layout:
 
     def describe(self, point: Array) -> str:
         pairs = [*zip(self.states, point[STATES:], strict=True), *([(self.time, point[0])] if self.time else [])]
-        return ", ".join(f"{name}={value:.10g}" for name, value in pairs if not np.isnan(value))
+        parts = [f"{name}={value:.10g}" for name, value in pairs if not np.isnan(value)]
+        return ", ".join(parts + [f"regime={name}" for name in self.regimes[int(point[1]) :][:1]])
 
 
 def _checked(name: str, value: Any, lower: float, upper: float) -> Array:

@@ -19,6 +19,7 @@ class Section(NamedTuple):
     diffusion: Array
     drift: Array
     discount: Array
+    jumps: Array  # the rate of all the links together
     amounts: Array  # stacked: the running amount, then the payoffs and rewards
 
 
@@ -89,13 +90,18 @@ class Lengths:
             if len(distance) < 3:
                 continue
             section = self.section(anchor + direction * distance, False)
-            for diffusion, drift, discount, *amounts in zip(*section[:3], *section.amounts, strict=True):
+            for diffusion, drift, discount, jumps, *amounts in zip(*section[:4], *section.amounts, strict=True):
                 for term in (diffusion, drift, discount, *amounts):
                     known = np.isfinite(term) & (term != 0)
                     power = np.diff(np.log(np.abs(term[known]))) / np.diff(np.log(distance[known]))
                     marks += list(distance[known][1:][np.abs(power - power[:1]) > 0.5][:1])
                     marks += list(distance[known][1:][np.diff(np.sign(term[known])) != 0][:1])
-                rates = [diffusion / distance**2, np.abs(drift) / distance, np.abs(discount)]
+                rates = [
+                    diffusion / distance**2,
+                    np.abs(drift) / distance,
+                    np.abs(discount),
+                    *[jumps] * bool(jumps.any()),
+                ]
                 for one, other in combinations([*rates, filled(1 / self.horizon, distance)], 2):
                     known = (one > 0) & (other > 0) & np.isfinite(one + other) & (np.abs(one - other) > 1e-9 * one)
                     marks += list(distance[known][1:][np.diff(np.sign(one - other)[known]) != 0][:1])
@@ -150,7 +156,7 @@ class Lengths:
 
     def compounding(self, x: Array) -> Array:
         """The widest cells on which a negative discount rate cannot outgrow the motion that offsets it."""
-        diffusion, drift, discount, _ = self.section(x, False)
+        diffusion, drift, discount, *_ = self.section(x, False)
         width = 0.3 * (np.abs(drift / discount) + np.sqrt(np.abs(diffusion / discount)))
         # Where nothing offsets it, no grid would help.
         return np.where((discount < 0) & (width > 0.02 * self.length(x)), width, np.inf).min(axis=0)
@@ -160,7 +166,7 @@ class Lengths:
         return np.exp(-self._fading(self.section(x, True), x, outward))
 
     def _fading(self, section: Section, x: Array, outward: int) -> Array:
-        diffusion, drift, discount, _ = section
+        diffusion, drift, discount, *_ = section
         rate, along = np.maximum(discount, 0) + 1 / self.horizon, outward * drift
         root = np.sqrt(drift**2 + 4 * diffusion * rate)
         fading = np.nan_to_num(np.where(along > 0, 2 * rate / (along + root), (root - along) / (2 * diffusion)), nan=0)

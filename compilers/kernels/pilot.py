@@ -101,7 +101,9 @@ class Pilot:
         def visit() -> None:
             place = lattice([np.linspace(*edges, 9) if k != 1 else self.scales.regimes for k, edges in enumerate(box)])
             local = self.equation.local(*place)
-            local.terms(*self.scales.policy([x[0] for x in place[1:]])[1])
+            local.terms(*(policy := self.scales.policy([x[0] for x in place[1:]])[1]))
+            for link in local.links:
+                link.landing(np.zeros(1), *policy)
             for k, axis in enumerate(self.equation.axes):
                 for end in (end for end in axis.ends if end.value is not None):
                     end.value(*place[: STATES + k], np.float64(end.at), *place[STATES + k + 1 :])  # type: ignore[misc]

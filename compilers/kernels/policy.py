@@ -6,8 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .controls import clip_controls
 from .equation import EPSILON, Array
 from .errors import ConvergenceError, RuinspecError, SpecError
+from .improvement import better_action, better_controls
 from .rows import Rows
 from .scheme import Differences
 from .step import Iterate, Step
@@ -21,11 +23,13 @@ def optimal(step: Step, start: Iterate, solver: Any = None) -> Iterate:
     solved = _most_accurate(step, start, solver)
     if step.local.groups and (huge := np.abs(solved.controls) > 1e4 * step.setting.sizes).any():
         # So much diffusion hides the curvature in rounding, and with it that less would be better.
-        terms = step.waiting(solved.controls).terms
+        terms = (waiting := step.waiting(solved.controls)).terms
         noise = terms[: 2 * len(step.cells.lines) : 2]
         noisy = noise.any(axis=0)
         noise[:] = 0
-        without = Rows(step.cells, terms, step.future, step.free).residual(Differences(step.cells, solved.value))
+        without = Rows(step.cells, terms, step.future, step.free, waiting.transfers).residual(
+            Differences(step.cells, solved.value)
+        )
         if (stuck := huge & noisy & (step.sense * without < 0) & (solved.action == 0)).any():
             controls = np.where(stuck, step.setting.default, solved.controls)
             solved = _most_accurate(step, replace(solved, controls=controls), solver)
@@ -53,6 +57,17 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
     # Only a choice can exploit a scheme that is not monotone.
     smoothness = None if correction is None else step.cells.smooth if linear else step.cells.smoothness(value)
     waiting = step.waiting(controls)
+    if (
+        len(controls)
+        and waiting.transfers
+        and not np.isfinite(stray := waiting.residual(Differences(step.cells, value))).all()
+    ):
+        # A guess that is not admissible gives way to the controls nearest to zero.
+        own = len(step.local.bounds)
+        controls[:own] = clip_controls(step.local, np.where(np.isfinite(stray), controls[:own], 0))
+        waiting = step.waiting(controls)
+    for position, rows in enumerate(step.acting(waiting) if waiting.transfers else (), start=1):
+        action[(action == position) & ~np.isfinite(rows.residual(Differences(step.cells, value)))] = 0
     stalled, lag, moved, tester = 0, None, np.inf, step.equation.solver()
     for count in range(300 + max(step.cells.shape) * bool(step.actions)):
         if count and correction == "wary" and not linear and stalled < PATIENCE // 2:
@@ -61,13 +76,13 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
             smoothness = step.cells.smoothness(value)  # the guess blurs a jump, whose curvature a control could exploit
         if stalled == PATIENCE * (1 + (correction == "wary")) and correction:
             raise ConvergenceError("The corrected scheme did not settle.")
-        now = Differences(step.cells, value, smoothness)
+        now = step.differences(value, waiting, smoothness)
         if count and len(controls):
-            controls = step.better_controls(controls, waiting, now)
+            controls = better_controls(step, controls, waiting, now)
             waiting = step.waiting(controls)
         before = action
         if count and step.actions:
-            action = step.better_action(waiting, now, action)
+            action = better_action(step, waiting, now, action)
         same = np.array_equal(action, before)
         if count and same and timed and solver.exact and not len(controls) and lag is None:
             break
@@ -126,8 +141,11 @@ def _lag(rows: Rows, rate: float, solver: Any) -> Array | None:
 
 def broken_terms(step: Step, rows: Rows, grew: bool) -> RuinspecError:
     names = ["diffusion", "drift"] * len(step.cells.lines)
-    names += ["covariance"] * (len(rows.terms) - len(names) - 2) + ["discount rate", "running or exit amount"]
-    for name, term in zip(names, rows.terms, strict=True):
+    names += ["covariance"] * (len(names) == 4) + ["rate of a jump or a switch"] * len(rows.transfers)
+    names += ["discount rate", "running or exit amount"] + ["value after a jump"] * len(rows.transfers)
+    rates = rows.terms[-2 - len(rows.transfers) : -2]
+    after = [np.where(rate == 0, 0, transfer.offset) for rate, transfer in zip(rates, rows.transfers, strict=True)]
+    for name, term in zip(names, [*rows.terms, *after], strict=True):
         if not np.isfinite(term).all() and not (grew and np.isinf(term).any()):
             return SpecError(
                 f"The {name} is not a finite real number{step.describe(~np.isfinite(term))}. "

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .controls import best_controls
-from .equation import STATES, Array, Indices, Mask
+from .equation import STATES, Array, Indices, Mask, filled
+from .improvement import best_sizes
 from .interpolation import Stencil, lagrange_stencil
 from .ladder import Ladder
 from .level import Level
@@ -59,21 +60,32 @@ class Decisions:
 
 
 def nodal_controls(step: Step, solved: Iterate) -> Array:
-    """The optimal controls at the nodes, and beneath them how far rounding in the value could move them."""
-    jets, size = Differences(step.cells, solved.value).jets, np.abs(solved.value) + 1e-290
+    """The optimal controls and an adversary's at the nodes, and beneath them how far rounding could move them."""
+    now, size = step.differences(solved.value, step.waiting(solved.controls)), np.abs(solved.value) + 1e-290
     noises = [size * noise for line in step.cells.lines for noise in (line.curve_noise, line.slope_noise)]
 
     def optimum(controls: Array, sign: int) -> Array:
-        shifted = [*(jet + sign * noise for jet, noise in zip(jets, noises, strict=False)), *jets[len(noises) :]]
+        slopes = [
+            *(jet + sign * noise for jet, noise in zip(now.derivatives, noises, strict=False)),
+            *now.derivatives[4:],
+        ]
 
         def score(trials: Sequence[Array]) -> Array:
-            cost = step.sense * centrally_applied(step.local.terms(*trials), shifted) + 0 * sum(trials)
+            jets = [*slopes, *step.gains(trials, now), now.value]
+            cost = step.sense * centrally_applied(step.local.terms(*trials), jets) + 0 * sum(trials)
             return np.where(np.isfinite(cost), cost, np.inf)
 
-        return best_controls(step.local, controls, step.setting.sizes, [shifted], score)
+        return best_controls(step.local, controls, step.setting.sizes, [[*slopes, *now.gains, now.value]], score)
+
+    def named(controls: Array) -> Array:
+        responses = (filled(response, size) for response in step.local.responses(*controls))
+        return np.array([*controls[: len(step.local.bounds)], *responses])
 
     controls = optimum(solved.controls, 0)
-    return np.concatenate([controls, np.maximum(*(np.abs(optimum(controls, sign) - controls) for sign in (-1, 1)))])
+    for link in (link for link in step.local.links if link.size is not None):
+        controls = best_sizes(step, link, (*step.reading(link)[:2], 4), controls, solved.value)
+    doubts = (np.abs(named(optimum(controls, sign)) - named(controls)) for sign in (-1, 1))
+    return np.concatenate([named(controls), np.maximum(*doubts)])
 
 
 def _read_line(step: Step, mesh: Mesh, nodal: Array, acting: Mask, x: Array) -> Array:
@@ -93,30 +105,31 @@ def _read_line(step: Step, mesh: Mesh, nodal: Array, acting: Mask, x: Array) -> 
     return np.concatenate([stencil.along(nodal[:count], 1), doubts])
 
 
-def _controls_on(level: Level, points: Array) -> Array:
-    """The controls at the points, and beneath them their doubts."""
+def _controls_on(level: Level, points: Array, action: int) -> Array:
+    """The controls at the points, read where this action is taken, and beneath them their doubts."""
     points = np.array([np.clip(x, mesh.nodes[0], mesh.nodes[-1]) for x, mesh in zip(points, level.grid, strict=True)])
-    found = np.zeros((2 * len(level.solved.controls), points.shape[1]))
+    found = np.zeros((0, points.shape[1]))
     for t in np.unique(points[0]):
         step, solved = level.instant(float(t))
         nodal, decisions, now = nodal_controls(step, solved), Decisions(step, solved), np.flatnonzero(points[0] == t)
+        found = found if len(found) else np.zeros((len(nodal), points.shape[1]))
         for line, chosen, weight in lines_through(level.grid, points[:, now], 0, 3):
             if step.cells.lines:
-                x, acting = points[STATES, now[chosen]], decisions.along(0, line) > 0
+                x, acting = points[STATES, now[chosen]], decisions.along(0, line) != action
                 found[:, now[chosen]] += weight * _read_line(step, level.grid[STATES], nodal[line], acting, x)
             else:
                 found[:, now[chosen]] = nodal[line][:, None]
     return found
 
 
-def controls_at(ladder: Ladder, points: Array) -> tuple[Array, Array]:
-    """Each control at the points, and its error."""
-    coarse, fine = (_controls_on(level, points) for level in (ladder.levels[-2:][0], ladder.top))
+def controls_at(ladder: Ladder, points: Array, action: int = 0) -> tuple[Array, Array]:
+    """Each control at the points, and its error: while waiting, or the size of an impulse, while it is given."""
+    coarse, fine = (_controls_on(level, points, action) for level in (ladder.levels[-2:][0], ladder.top))
     count = len(fine) // 2
     found, error = fine[:count], np.abs(fine - coarse)[:count] + np.abs(fine[count:])
     for twin in ladder.twins:
         if twin.moved is not twin.base:
-            error += np.abs(_controls_on(twin.moved, points) - _controls_on(twin.base, points))[:count]
+            error += np.abs(_controls_on(twin.moved, points, action) - _controls_on(twin.base, points, action))[:count]
     ladder.top.setting.select_inputs()
     for k, (lower, upper) in enumerate(ladder.top.setting.equation.local(*points).bounds):
         found[k] = np.minimum(np.maximum(found[k], lower), upper)

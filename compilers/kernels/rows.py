@@ -1,12 +1,13 @@
 """One policy's linear equations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .equation import Array, Mask
+from .equation import Array
 from .scheme import Cells, Differences, Smoothness
 
 _CURVATURE_STEPS = range(-2, 2), range(-1, 3), range(-1, 2)  # the nodes that each of a line's curvatures may read
@@ -35,16 +36,27 @@ class System(NamedTuple):
     right: Array
     recall: tuple[Array, Array] | None
     size: Array  # of the values that the solution is a change of
+    links: Sequence[tuple[Array, Any]] = ()  # each rate and transfer adds `rate * (transfer @ x[j])` on the right
 
 
 class Rows:
     """`terms` are stacked along a first dimension; V_t enters where `timed` is set."""
 
-    def __init__(self, cells: Cells, terms: Array, future: Future | None = None, timed: Mask | bool = False) -> None:
-        self.cells, self.terms, self.future, self.timed = cells, terms, future, timed
+    def __init__(
+        self,
+        cells: Cells,
+        terms: Array,
+        future: Future | None = None,
+        timed: Any = False,
+        transfers: Sequence[Any] = (),
+    ) -> None:
+        self.cells, self.terms, self.future, self.timed, self.transfers = cells, terms, future, timed, transfers
         self.added, self.backward, self.forward = [], [], []
         self.discount = terms[-2] if future is None else terms[-2] + timed * (future.first + future.second)
         self.diagonal = self.discount
+        self._links = [pair for pair in zip(terms[-2 - len(transfers) : -2], transfers, strict=True) if pair[0].any()]
+        for rate, transfer in self._links:
+            self.diagonal, self.discount = self.diagonal + rate, self.discount + rate * (1 - transfer.mass)
         self._neighbours: dict[int, Array] = {}
         for k, line in enumerate(cells.lines):
             self.added.append(line.added_diffusion(terms[2 * k], terms[2 * k + 1]))
@@ -69,6 +81,8 @@ class Rows:
                 total += now.correction(k, self.terms[2 * k + 1], self.added[k], lean)
         for position in range(2 * len(now.along), len(now.derivatives)):
             total += self.terms[position] * now.derivatives[position]
+        for rate, transfer in self._links:
+            total += np.where(rate == 0, 0, rate * transfer.gain(now.value))
         if self.future is not None:
             total += self.timed * self.future.rate(now.value)
         return np.asarray(total)
@@ -103,9 +117,8 @@ class Rows:
             timed = scale * self.timed
             recall = timed * self.future.first, timed * self.future.second
         negative = -scale
-        return System(
-            {away: negative * band for away, band in self.bands(smoothness).items()}, right * scale, recall, size
-        )
+        bands = {away: negative * band for away, band in self.bands(smoothness).items()}
+        return System(bands, right * scale, recall, size, [(rate * scale, transfer) for rate, transfer in self._links])
 
 
 def _slope_weights(line: Any) -> tuple[Array, Array, Array]:

@@ -18,6 +18,7 @@ class Scales:
     def __init__(self, equation: Equation, near: Array | None = None) -> None:
         """With two states, each is surveyed at a typical level of the other: that of the points `near`, if any."""
         self.equation, self.regimes = equation, np.arange(equation.regimes, dtype=float)
+        self._first_rate = (0, 2, 5)[len(equation.axes)]  # the position of the links' rates among the terms
         self.axes = [Lengths(axis, equation.horizon, partial(self._section, k)) for k, axis in enumerate(equation.axes)]
         self.typical = [lengths.typical for lengths in self.axes]
         for _ in self.axes:
@@ -41,11 +42,12 @@ class Scales:
         if self.equation.terminal is not None:
             amounts.append(self.equation.terminal(self.equation.horizon, *place))
         diffusion, drift, discount = (filled(terms[k], like) for k in (2 * state, 2 * state + 1, -2))
-        return Section(diffusion, drift, discount, np.array([filled(amount, like) for amount in amounts]))
+        jumps = filled(sum(terms[self._first_rate : -2]), like)
+        return Section(diffusion, drift, discount, jumps, np.array([filled(amount, like) for amount in amounts]))
 
     def _speed(self, terms: Terms, place: Sequence[Any]) -> Any:
         """The rate at which these terms change things."""
-        total = np.abs(terms[-2])
+        total = sum(map(np.abs, terms[self._first_rate : -1]))
         for k, lengths in enumerate(self.axes):
             length = lengths.length(place[1 + k])
             total = total + (np.abs(terms[2 * k]) / length + np.abs(terms[2 * k + 1])) / length
@@ -59,14 +61,12 @@ class Scales:
 
     def _tangency(self, local: Local, place: Sequence[Any], controls: list[Array]) -> list[Array]:
         """Jets on the equation's branch, at which its rates are moderate."""
-        like, sense = _blank(place), self.equation.sense
+        like, sense, idle = _blank(place), self.equation.sense, (len(self.axes) == 2) + len(local.links)
         units = [
             1 / lengths.length(x) ** power for lengths, x in zip(self.axes, place[1:], strict=True) for power in (2, 1)
         ]
-        units += [np.zeros(1)] * (len(self.axes) == 2) + [np.ones(1)]
-        signs = np.array(
-            list(product(*[(sense, -sense), (-sense, sense)] * len(self.axes), *[[0]] * (len(self.axes) == 2), (1, -1)))
-        )
+        units += [np.zeros(1)] * idle + [np.ones(1)]
+        signs = np.array(list(product(*[(sense, -sense), (-sense, sense)] * len(self.axes), *[[0]] * idle, (1, -1))))
         sizes = sorted(10.0 ** np.arange(-24, 25, 2), key=lambda size: abs(np.log(size)))
         factors = np.concatenate([size * signs for size in sizes]).T
         trials = [np.multiply.outer(factor, filled(unit, like)) for factor, unit in zip(factors, units, strict=True)]
@@ -102,7 +102,18 @@ class Scales:
         """At each time, a discount rate on the low side of the typical ones."""
         t = times.reshape(-1, *[1] * len(self._samples))
         local, place = self.local(t, self._samples), [x + 0 * t for x in self._samples]
-        rates = filled(local.terms(*self._resting(local, place))[-2], _blank(place)).reshape(len(times), -1)
+        terms = [filled(term, _blank(place)) for term in local.terms(*self._resting(local, place))]
+        rates = terms[-2].reshape(len(times), len(self.regimes), -1)
+        if len(self.regimes) > 1:
+            # What counts is the slowest decay of all the regimes together.
+            same = np.eye(len(self.regimes))
+            decay = rates.swapaxes(1, 2)[..., None] * same
+            for link, rate in zip(local.links, terms[self._first_rate : -2], strict=True):
+                if link.regime is not None:
+                    decay += rate.reshape(rates.shape).swapaxes(1, 2)[..., None] * (same - same[link.regime])
+            rates = np.linalg.eigvals(np.clip(np.nan_to_num(decay, nan=0), -1e100, 1e100)).real.min(axis=-1)
+            rates[~np.isfinite(decay).all(axis=(2, 3))] = np.inf
+        rates = rates.reshape(len(times), -1)
         low = np.sort(rates)[:, rates.shape[1] // 5]
         return np.asarray(np.max([low, *(nested.fading(times) for nested in self.equation.nested)], axis=0))
 

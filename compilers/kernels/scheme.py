@@ -21,7 +21,8 @@ Smoothness = Callable[[int], list[Array]]  # for a state: from 0 to 1, for drift
 class Line:
     """One state's widths and neighbours, shaped to broadcast. An end node mirrors its one cell."""
 
-    def __init__(self, mesh: Mesh, trailing: Sequence[int], rungs: int) -> None:
+    def __init__(self, mesh: Mesh, trailing: Sequence[int], rungs: int, axis: Axis) -> None:
+        self._reflecting = [end.kind == "reflecting" for end in axis.ends]
         self.dimension, self.stride = -1 - len(trailing), prod(trailing)
         self.shape, self._rest = (-1, *[1] * len(trailing)), (slice(None),) * len(trailing)
         widths = np.diff(mesh.nodes).reshape(self.shape)
@@ -80,8 +81,8 @@ class Line:
             witness = now.curve.take(np.where(self.interior[near], near, far), self.dimension)
             share = 2 - 2 * np.abs(witness - now.curve) / size
             shares.append(np.minimum(np.maximum(share, 0), self.interior.reshape(self.shape)))
-        shares[1][self.part(0, 1)] = shares[1][self.part(1, 2)]
-        shares[0][self.part(-1, None)] = shares[0][self.part(-2, -1)]
+        shares[1][self.part(0, 1)] = shares[1][self.part(1, 2)] * (not self._reflecting[0])
+        shares[0][self.part(-1, None)] = shares[0][self.part(-2, -1)] * (not self._reflecting[1])
         return shares
 
 
@@ -100,9 +101,10 @@ class Cells:
 
     def __init__(self, grid: Grid, axes: Sequence[Axis], rungs: int = 0) -> None:
         self.shape = tuple(len(mesh.nodes) for mesh in grid[1:])
-        self.rungs = rungs
+        self.grid, self.rungs = grid, rungs
+        self.transfers: dict[Any, Any] = {}  # of the links that are the same at every time and under every policy
         self.coordinates = lattice([mesh.nodes for mesh in grid[1:]])
-        self.lines = [Line(mesh, self.shape[2 + k :], rungs) for k, mesh in enumerate(grid[STATES:])]
+        self.lines = [Line(mesh, self.shape[2 + k :], rungs, axes[k]) for k, mesh in enumerate(grid[STATES:])]
         self.faces: list[Face] = []
         for k, (line, axis) in enumerate(zip(self.lines, axes, strict=True)):
             self.faces.append(Face(k, 1, axis.ends[0], line.part(0, 1), line.part(1, 2)))
@@ -148,11 +150,12 @@ class Differences:
             self.derivatives.append(Slopes(cells.lines[0], self.along[1].slope).slope)
             for face in cells.faces:
                 self.derivatives[-1][face.nodes] = 0
+        self.gains: list[Array] = []  # of the links, once a policy is known
         self._bends: dict[int, list[Array]] = {}
 
     @property
     def jets(self) -> list[Array]:
-        return [*self.derivatives, self.value]
+        return [*self.derivatives, *self.gains, self.value]
 
     def correction(self, state: int, drift: Any, added: Array, lean: Array) -> Array:
         """What turns the monotone scheme into the leaning one, as far as the value is smooth."""
@@ -163,9 +166,9 @@ class Differences:
         rising, (down, up), (below, above) = drift > 0, self.smoothness(state), self._bends[state]
         return np.asarray(np.where(rising, up, down) * (lean * np.where(rising, above, below) - added * curve))
 
-    def apply(self, terms: Terms) -> Array:
+    def apply(self, terms: Terms, gains: Sequence[Array] | None = None) -> Array:
         """The discrete operator with these terms, which may stack several policies along a first dimension."""
-        total = centrally_applied(terms, self.jets)
+        total = centrally_applied(terms, self.jets if gains is None else [*self.derivatives, *gains, self.value])
         for k, line in enumerate(self.cells.lines):
             diffusion, drift = terms[2 * k : 2 * k + 2]
             added = line.added_diffusion(diffusion, drift)
@@ -178,5 +181,6 @@ class Differences:
 def centrally_applied(terms: Terms, jets: Sequence[Array]) -> Array:
     total = terms[-1] - terms[-2] * jets[-1]
     for factor, derivative in zip(terms[:-2], jets, strict=False):
-        total = total + factor * derivative
+        if np.ndim(factor) or factor:
+            total = total + factor * derivative
     return np.asarray(total)

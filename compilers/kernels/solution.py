@@ -144,8 +144,9 @@ class GridSolution:
         which, (points, shape) = self.layout.controls.index(name), self.layout.points(point)
         result = np.full(points.shape[1], np.nan)
         matters = ~self.layout.beyond(points) & np.isfinite(self.layout.charted(points)[2]).all(axis=0)
-        for action in self.layout.actions:
-            matters[matters] = ~self._acting(action, points[:, matters], at_edges=False)
+        impulse = self.layout.impulses.get(name)
+        for action in [impulse] if impulse else self.layout.actions:
+            matters[matters] = self._acting(action, points[:, matters], at_edges=False) == bool(impulse)
         if matters.any() and self.answers is not None:
             points = points[:, matters]
 
@@ -156,7 +157,8 @@ class GridSolution:
                     7e-4 * self._slack * np.maximum(np.abs(control), np.minimum(1 / unit[_], typical / 10))
                 )
 
-            found, shortfall = self.answers.controls(self.layout.charted(points)[2], which, allowance)
+            during = [self.layout.actions.index(impulse) + 1] if impulse else []
+            found, shortfall = self.answers.controls(self.layout.charted(points)[2], which, allowance, *during)
             if shortfall.max() > 1:
                 raise ConvergenceError(
                     f"The control {name} at {self.layout.describe(points[:, shortfall.argmax()])} does not settle "
@@ -213,7 +215,7 @@ class GridSolution:
         return [x for edge in self.layout.edges if edge.safe for x in self.layout.edge_crossings(edge, point, state)]
 
     def _frontiers(self, action: str, point: Array, state: int) -> list[float]:
-        layout, (lower, upper) = self.layout, self.layout.domain[state]
+        layout, (lower, upper) = self.layout, self.layout.ends_along(point, state)
         places = [x for e in layout.edges if e.action == action for x in layout.edge_crossings(e, point, state)]
         places = [place for place in places if lower < place < upper]
         reduced = layout.charted(along_state(point, state, samples := line_samples(lower, upper)))[2]

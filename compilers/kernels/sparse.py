@@ -1,9 +1,11 @@
 """Linear systems that are not banded. One factorization serves for as long as it is a good preconditioner."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.sparse import dia_array
+from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.sparse import dia_array, diags_array
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from .equation import Array
@@ -17,30 +19,37 @@ class Sparse:
     block = 1
 
     def __init__(self) -> None:
-        self._factors: Any = None
+        self._solved: Any = None
 
     def __call__(self, system: System) -> Array:
-        """The solution, or nan if the rows are singular."""
-        matrix, right = banded_matrix(system.bands, 1.0, system.right.size), system.right.ravel()
+        links = [(rate.ravel(), transfer.matrix(0)) for rate, transfer in system.links]
+        size = np.broadcast_to(system.size, system.right.shape)
+        return self.solve(system.bands, links, system.right, size).reshape(system.right.shape)
+
+    def solve(self, bands: dict[int, Array], links: list[tuple[Array, Any]], right: Array, size: Array) -> Array:
+        """The flat solution at one time, or nan if the rows are singular."""
+        matrix, right, size = banded_matrix(bands, 1.0, right.size), right.ravel(), size.ravel()
+        for rate, transfer in links:
+            matrix = matrix.tocsr() - diags_array(rate) @ transfer
         if not (np.isfinite(matrix.data).all() and np.isfinite(right).all()):
-            return system.right * np.nan
-        if self._factors is not None:
-            size = np.broadcast_to(system.size, system.right.shape).ravel()
+            return right * np.nan
+        if self._solved is not None and right.size > 300:
             relative = LinearOperator(matrix.shape, lambda x: self._solved(matrix @ (size * x)) / size, dtype=float)
             aim = self._solved(right) / size
             x, failed = gmres(relative, aim, rtol=1e-4, atol=1e-15, restart=MOST_KRYLOV_STEPS, maxiter=1)
             if not failed:
-                return np.asarray(size * x).reshape(system.right.shape)
-        self._factors = None
-        try:
-            # The transpose's columns are nearly diagonally dominant, so it needs hardly any pivoting.
-            self._factors = splu(matrix.tocsr().T, "MMD_AT_PLUS_A", 1e-3, 1, 4, options={"SymmetricMode": True})
-        except RuntimeError:
-            return system.right * np.nan
-        return self._solved(right).reshape(system.right.shape)
-
-    def _solved(self, right: Array) -> Array:
-        return np.asarray(self._factors.solve(right, "T"))
+                return np.asarray(size * x)
+        self._solved = None
+        # The transpose's columns are nearly diagonally dominant, so it needs hardly any pivoting.
+        if matrix.nnz > right.size**2 / 10:
+            dense, pivots, singular = dgetrf(matrix.toarray().T, 1)
+            self._solved = None if singular else lambda b: dgetrs(dense, pivots, b, 1)[0]
+        else:
+            with suppress(RuntimeError):
+                order = "COLAMD" if links else "MMD_AT_PLUS_A"
+                factors = splu(matrix.tocsr().T, order, 1e-3, 1, 4, options={"SymmetricMode": not links})
+                self._solved = lambda b: factors.solve(b, "T")
+        return right * np.nan if self._solved is None else np.asarray(self._solved(right))
 
 
 def banded_matrix(bands: dict[int, Array], diagonal: Any, size: int) -> Any:

@@ -1,4 +1,4 @@
-"""The discrete problem at a block of times: its rows under a policy, and a better policy for a value."""
+"""The discrete problem at a block of times: its rows under a policy."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .controls import WIDENING, best_controls, chosen_from, clip_controls, least
-from .equation import EPSILON, Array, Equation, Mask, Terms
+from .controls import clip_controls
+from .equation import Array, Equation, Mask, Terms
+from .reflection import Reflection
 from .rows import Future, Rows
-from .scheme import Cells, Differences
+from .scheme import Cells, Differences, Smoothness
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,12 @@ class Step:
                 self.given.append((face.nodes, face.end.value(*(x[face.nodes] for x in self.place))))
                 self.free[face.nodes] = False
         self.actions = [self._action_rows(terms) for terms in self.local.actions]
+        self.reflections = [
+            Reflection(face, self.cells, self._stack(face.end.condition(*self.place)))
+            for face in self.cells.faces
+            if face.end.condition is not None
+        ]
+        self._transfers: dict[Any, Any] = {}
 
     def _stack(self, terms: Terms) -> Array:
         stacked = np.empty((len(terms), *self.shape))
@@ -75,9 +82,43 @@ class Step:
         stacked[:, barred] = np.array([*[0] * (len(terms) - 2), 1, self.sense * np.inf])[:, None]
         return Rows(self.cells, stacked)
 
+    def reading(self, link: Any) -> tuple[Any, int, int]:
+        """How a link reads the grid. An impulse could exploit any interpolation but a linear one."""
+        return self.cells.grid, self.cells.rungs, 4 if self.setting.corrected and link.size is None else 2
+
+    def _transfer(self, position: int, controls: Array) -> Any:
+        link = self.local.links[position]
+        known = (
+            {} if link.steered else self.cells.transfers if link.steady and not self.setting.inputs else self._transfers
+        )
+        if (key := (position, self.setting.corrected)) not in known:
+            rows = slice(1 if known is self.cells.transfers else None)
+            known[key] = link.transfer(*self.reading(link), controls[:, rows], np.empty(self.shape)[rows])
+        return known[key]
+
+    def gains(self, controls: Sequence[Array], now: Differences) -> list[Array]:
+        """The links' gains under trial controls."""
+        return [
+            link.gain(*self.reading(link), controls, now.value) if link.steered and link.size is None else gain
+            for link, gain in zip(self.local.links, now.gains, strict=True)
+        ]
+
+    def differences(self, value: Array, waiting: Rows, smoothness: Smoothness | None = None) -> Differences:
+        now = Differences(self.cells, value, smoothness)
+        now.gains = [transfer.gain(value) for transfer in waiting.transfers]
+        return now
+
+    def acting(self, waiting: Rows) -> list[Rows]:
+        """Each action's rows, with the sizes of impulses that go with `waiting`."""
+        if not waiting.transfers:
+            return self.actions
+        return [Rows(self.cells, rows.terms, transfers=waiting.transfers) for rows in self.actions]
+
     def waiting(self, controls: Array, evolving: bool = False) -> Rows:
         """The rows of the equation itself under these controls, with the conditions at the ends."""
         terms = self._stack(self.local.terms(*controls))
+        for reflection in self.reflections:
+            reflection.impose(terms)
         for face in (face for face in self.cells.faces if face.end.value is None):
             there, k = terms[face.nodes], 2 * face.state
             there[k], there[k + 1] = 0, face.inward * np.maximum(face.inward * there[k + 1], 0)
@@ -90,7 +131,8 @@ class Step:
         for nodes, value in self.given:
             there = terms[nodes]
             there[:-2], there[-2], there[-1] = 0, 1, value
-        return Rows(self.cells, terms, self.future, self.free)
+        transfers = [self._transfer(position, controls) for position in range(len(self.local.links))]
+        return Rows(self.cells, terms, self.future, self.free, transfers)
 
     def rows(self, waiting: Rows, action: Any) -> Rows:
         if not action.any():
@@ -98,11 +140,12 @@ class Step:
         terms = waiting.terms.copy()
         for position, rows in enumerate(self.actions, start=1):
             np.copyto(terms, rows.terms, where=action == position)
-        return Rows(self.cells, terms, self.future, self.free & (action == 0))
+        return Rows(self.cells, terms, self.future, self.free & (action == 0), waiting.transfers)
 
     def admissible(self, controls: Array) -> Array:
         if not len(controls):
             return controls
+        sizes = {link.size: controls[link.size].copy() for link in self.local.links if link.size is not None}
         for face in self.cells.faces:
             if face.end.kind == "open" and (self.equation.axes[face.state].steered or self.equation.nonlinear):
                 # Optimizing at a cut would exploit that the state is frozen there.
@@ -110,82 +153,9 @@ class Step:
         for face in self.cells.faces:
             if face.end.kind in ("fixed", "pushed"):
                 controls[face.nodes] = controls[face.inner]  # no control matters here, and none may run away
+        for row, size in sizes.items():
+            controls[row] = size
         return clip_controls(self.local, controls)
-
-    def better_controls(self, controls: Array, waiting: Rows, now: Differences) -> Array:
-        """Optimize the very operator that is solved, so that the iteration cannot cycle."""
-        if self.equation.nonlinear:
-            controls = self._tangency(controls, now)
-        if self.local.groups:
-            present, size = waiting.terms, np.abs(now.value)
-            noises = [size * noise for line in self.cells.lines for noise in (line.curve_noise, line.slope_noise)]
-
-            def score(trials: Sequence[Array]) -> Array:
-                terms = self.local.terms(*trials)
-                cost = self.sense * now.apply(terms)
-                if cost.ndim == len(self.shape):
-                    return cost[None]
-                # A gain that rounding could explain is no gain.
-                for term, before, noise in zip(terms, present, noises, strict=False):
-                    if np.ndim(term) == cost.ndim:
-                        cost += np.abs(term - before) * noise
-                self._keep_inside(cost, terms)
-                cost[cost == -np.inf] = np.inf
-                return cost
-
-            controls = best_controls(self.local, controls, self.setting.sizes, self._proposing(waiting, now), score)
-        return self.admissible(controls)
-
-    def _proposing(self, waiting: Rows, now: Differences) -> list[list[Array]]:
-        """The central jets; and where the scheme is of first order, those with each one-sided slope."""
-        found = [now.jets]
-        for k, (line, slopes) in enumerate(zip(self.cells.lines, now.along, strict=True)):
-            rough = self.equation.axes[k].steered and waiting.upwinded[k]
-            if rough and now.smoothness is not None:
-                rough = bool((waiting.added[k] * (np.minimum(*now.smoothness(k)) < 1))[line.part(1, -1)].any())
-            if rough:
-                sides = slopes.backward, slopes.forward
-                found += [[*now.jets[: 2 * k + 1], side, *now.jets[2 * k + 2 :]] for side in sides]
-        return found
-
-    def _keep_inside(self, cost: Array, terms: Terms) -> None:
-        for face in self.cells.faces:
-            if face.end.kind == "held" and self.equation.axes[face.state].steered:
-                pair = terms[2 * face.state : 2 * face.state + 2]
-                diffusion, drift = (np.broadcast_to(term, cost.shape)[face.nodes] for term in pair)
-                slack = 1e-12 * np.abs(drift).max(axis=0, initial=0, where=np.isfinite(drift))
-                still = 1e-14 * diffusion.max(axis=0, initial=0, where=np.isfinite(diffusion))
-                cost[face.nodes][(diffusion > still) | (face.inward * drift < -slack)] = np.inf
-
-    def _tangency(self, controls: Array, now: Differences) -> Array:
-        """Newton's method where the iterate is on the equation's branch; elsewhere, a tangent that pushes it back."""
-        present = np.array(now.jets)
-        chosen, old = controls[: -len(present)], controls[-len(present) :]
-        for face in self.cells.faces:
-            present[2 * face.state][face.nodes] = old[2 * face.state][face.nodes]
-        trials = [present, old]
-        for k in range(len(present)):
-            for base in (present, old):
-                trials.append(base.copy())
-                trials[-1][k] = old[k] / WIDENING
-        stacked = np.array(trials).swapaxes(0, 1)
-        cost = self.sense * now.apply(self.local.terms(*chosen, *stacked))
-        cost = np.where(np.isfinite(cost), cost, np.inf)
-        best = np.where(np.isfinite(cost[0]), 0, np.where(np.isinf(cost).all(axis=0), 1, least(cost)))
-        return np.array([*chosen, *(chosen_from(options, best) for options in stacked)])
-
-    def better_action(self, waiting: Rows, now: Differences, action: Any) -> Any:
-        """The branch whose residual, in units of the value, is best. The present one wins ties."""
-        scale = np.abs(waiting.diagonal) + np.abs(waiting.discount) + self.setting.rate
-        gaps = np.array([waiting.residual(now) / scale, *(rows.residual(now) / rows.diagonal for rows in self.actions)])
-        gaps *= self.sense
-        for face in self.cells.faces:
-            if face.end.kind == "pushed":
-                gaps[0][face.nodes] = np.where(self.free[face.nodes], np.inf, 0)
-        tie = 8 * EPSILON * np.abs(now.value)
-        for position, gap in enumerate(gaps):
-            gap -= tie * (action == position)
-        return least(gaps).astype(np.int8)
 
     def describe(self, nodes: Mask) -> str:
         """One of these nodes, for a message."""

@@ -48,6 +48,12 @@ def typical_point(solution: GridSolution) -> Array:
             factor, offset, reduced = layout.charted(trial)
             if np.isfinite([factor, offset, *reduced]).all() and factor[0] and not layout.beyond(trial)[0]:
                 point[STATES + k] = lower
+    for lesser, greater in layout.ordered:
+        if (
+            not point[STATES + greater] >= point[STATES + lesser]
+            or min(point[STATES + np.array([lesser, greater])]) == 0
+        ):
+            point[STATES + lesser] = point[STATES + greater] = _plain(*layout.domain[lesser], True)
     for axis, state in reversed(list(enumerate(layout.kept if answers else ()))):
         for level in layout.levels_at(axis, answers.scales.typical[axis], point, state)[:1] if answers else ():
             point[STATES + state] = np.clip(float(f"{level:.2g}"), *layout.domain[state])
@@ -59,7 +65,7 @@ def typical_range(solution: GridSolution, point: Array, state: int) -> tuple[flo
     """The levels of a state that matter, on the line through a point."""
     if hasattr(solution, "typical_range"):  # a method without a grid
         return solution.typical_range(point, state)  # type: ignore[no-any-return]
-    layout, (lower, upper) = solution.layout, solution.layout.domain[state]
+    layout, (lower, upper) = solution.layout, solution.layout.ends_along(point, state)
     ends = [_plain(lower, upper, True), _plain(lower, upper, False)]
     if solution.answers is not None and state in layout.kept:
         lengths = solution.answers.scales.axes[axis := layout.kept.index(state)]
@@ -74,7 +80,7 @@ def typical_range(solution: GridSolution, point: Array, state: int) -> tuple[flo
 
 
 @quietly
-def typical_points(solution: GridSolution, count: int = 10) -> list[dict[str, float]]:
+def typical_points(solution: GridSolution, count: int = 10) -> list[dict[str, Any]]:
     """Round values of one state across the range that matters, with the other states at plain values."""
     layout, state, point = solution.layout, (solution.layout.kept or [0])[0], typical_point(solution)
     x = _round_values(*typical_range(solution, point, state), count)
@@ -82,7 +88,9 @@ def typical_points(solution: GridSolution, count: int = 10) -> list[dict[str, fl
         factor, offset, reduced = layout.charted(along_state(point, state, x))
         x = x[np.isfinite(factor + offset) & ~solution.answers.at_cut_end(reduced)]
     rest = dict(zip(layout.states, map(float, point[STATES:]), strict=True))
-    return [rest | ({layout.time: 0.0} if layout.time else {}) | {layout.states[state]: float(value)} for value in x]
+    rest |= {layout.time: 0.0} if layout.time else {}
+    regimes = [{"regime": name} for name in layout.regimes] or [{}]
+    return [{**rest, layout.states[state]: float(value), **regime} for regime in regimes for value in x]
 
 
 def _plain(lower: float, upper: float, small: bool) -> float:
@@ -121,6 +129,10 @@ def records(solution: GridSolution, points: Sequence[dict[str, float]]) -> list[
     ]
 
 
+def _cell(coordinate: float | str) -> str:
+    return coordinate if isinstance(coordinate, str) else f"{coordinate:.10g}"
+
+
 def value_table(solution: GridSolution, found: Sequence[dict[str, Any]]) -> str:
     names = list(dict.fromkeys(name for record in found for name in record["at"]))
     digits = int(np.clip(np.ceil(-np.log10(solution.tol) - 1e-9), 3, 13))
@@ -130,7 +142,12 @@ def value_table(solution: GridSolution, found: Sequence[dict[str, Any]]) -> str:
         controls = ["?" if u is None else "-" if np.isnan(u) else f"{u:.4g}" for u in record["controls"].values()]
         shown = f"{value:.{digits}f}" if 1e-3 <= abs(value) < 1 or not value else f"{value:#.{digits + 1}g}"
         rows.append(
-            [*(f"{record['at'].get(name, 0):.10g}" for name in names), shown, f"{record['error']:.0e}", *controls]
+            [
+                *(_cell(record["at"].get(name, "" if name == "regime" else 0)) for name in names),
+                shown,
+                f"{record['error']:.0e}",
+                *controls,
+            ]
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows)

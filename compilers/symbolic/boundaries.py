@@ -24,10 +24,34 @@ from ruinspec.spec.dynamics import Control
 def classify_ends(problem: Problem, facts: Facts) -> Problem:
     for axis in problem.axes:
         for side, end in enumerate(axis.ends):
-            if end.kind == "free":
+            if end.kind == "free" or (end.kind == "exit" and _is_out_of_reach(problem, axis.symbol, side, facts)):
                 axis = axis.with_end(side, classified(problem, axis.symbol, side, facts))
         problem = problem.with_axis(axis)
     return problem
+
+
+def _is_out_of_reach(problem: Problem, state: sp.Symbol, side: int, facts: Facts) -> bool:
+    """Feller's test: the noise dies out at an exit, and no control can make the state drift or diffuse into it.
+
+    The value beside such an exit does not tend to the exit's own.
+    """
+    at, inward, linear = problem.axis(state).ends[side].at, 1 - 2 * side, as_linear(problem.hamiltonian, problem.jets)
+    if linear is None or not facts.is_constant(at):
+        return False
+    bounds = tuple((u.symbol, *(facts.at(b, {state: at}) for b in (u.lower, u.upper))) for u in problem.controls)
+    region = (*(entry for entry in problem.region if entry[0] not in (state, *problem.control_symbols)), *bounds)
+    diffusion, drift = linear.diffusion(state), linear.drift(state)
+    if not facts.nonnegative(-facts.at(diffusion, {state: at}), region):
+        return False
+    if diffusion.has(*problem.control_symbols) and any(
+        u.lower.has(state) or u.upper.has(state) for u in problem.controls
+    ):
+        return False
+    pushes = [as_linear(expr, problem.jets) for expr in problem.inequalities.values()]
+    rooms = [drift - derivative(diffusion, state), *(sp.nan if each is None else each.drift(state) for each in pushes)]
+    rooms = [facts.at(sp.S(room), {state: at}) for room in rooms]
+    steep = rooms[0] == 0 and _is_infinite(facts.at(derivative(drift, state), {state: at}))
+    return not steep and all(not undefined(room) and facts.nonnegative(inward * room, region) for room in rooms)
 
 
 def tangent_terms(problem: Problem, state: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
@@ -70,6 +94,8 @@ def classified(problem: Problem, state: sp.Symbol, side: int, facts: Facts) -> E
         and (move := facts.at(linear.drift(state), there)) != 0
         and facts.nonnegative(inward * move, region)
     ]
+    impulses = [link for link in problem.links if link.size is not None and link.landing[state] != state]
+    pushing += [name for name, expr in problem.inequalities.items() if expr.has(*(link.gain for link in impulses))]
     # Only the controls that move this state are forced; the others remain free to keep the amounts finite.
     forced = [{u: value for u, value in policy.items() if sp.Tuple(diffusion, drift).has(u)} for policy in holding]
     finite = [policy for policy in forced if not _is_infinite(facts.at(at_end.hamiltonian, policy))]

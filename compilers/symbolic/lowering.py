@@ -5,14 +5,14 @@ from collections.abc import Callable
 import attrs
 import sympy as sp
 
-from ruinspec.compilers.problem import Axis, Edge, End, Jets, Problem
-from ruinspec.compilers.symbolic import generator
+from ruinspec.compilers.problem import REGIME, Axis, Edge, End, Jets, Problem, by_regime
+from ruinspec.compilers.symbolic import generator, links
 from ruinspec.compilers.symbolic.algebra import exact, is_zero
 from ruinspec.compilers.symbolic.direct import in_jets, oriented, with_control_restored
 from ruinspec.compilers.symbolic.facts import Accrual, Facts
 from ruinspec.errors import SpecError, UnsupportedError
 from ruinspec.spec.base import Spec
-from ruinspec.spec.dynamics import Control
+from ruinspec.spec.dynamics import Control, Extreme
 from ruinspec.spec.functions import AnnuityPrice
 from ruinspec.spec.hjb import HJB
 from ruinspec.spec.model import Model
@@ -38,19 +38,27 @@ def lower(spec: Spec, facts: Facts, inline: Inline) -> Lowered:
             f"{spec.name} has {len(states)} states and {len(spec.controls)} controls; the limits are "
             f"{MOST_DECLARED_STATES} and {MOST_CONTROLS}. Remove some, or fix controls with with_controls."
         )
-    facts.assumptions += [exact(relation) for relation in spec.assume]
+    regimes = spec.regimes if isinstance(spec, Model) else ()
+    in_regimes = links.regime_reader(spec) if isinstance(spec, Model) else sp.S
+    for where in [regime.where for regime in regimes] or [{}]:
+        facts.assumptions += [exact(relation.xreplace(where)) for relation in spec.assume]
 
     def named(price: sp.Expr) -> sp.Expr:
+        if price.has(REGIME):
+            return by_regime([named(price.xreplace({REGIME: k})) for k in range(len(regimes))])
         call = facts.accrued(Accrual(sp.Add(*price.args), sp.S.One), spec.time, "abar")
         if call.func in facts.accruals:
             facts.spellings.setdefault(call, price)
         return call
 
     def read(expr: sp.Expr) -> sp.Expr:
-        expr = facts.settled(exact(expr).replace(lambda node: isinstance(node, AnnuityPrice), named))
+        expr = facts.settled(in_regimes(exact(expr)).replace(lambda node: isinstance(node, AnnuityPrice), named))
         expr = expr.replace(lambda node: hasattr(node, "nested_model"), inline)
         _check_denominators(expr, facts)
         return expr
+
+    def bounded(control: Control) -> Control:
+        return Control(control.symbol, *_within_sign(control.symbol, read(control.lower), read(control.upper)))
 
     domain = tuple(_within_sign(state, *map(read, ends)) for state, ends in spec._domain().items())
     for state, (low, high) in zip(states, domain, strict=True):
@@ -60,29 +68,42 @@ def lower(spec: Spec, facts: Facts, inline: Inline) -> Lowered:
         raise SpecError(f"The horizon {horizon} must be positive. Change the parameters.")
     exits, terminal = spec._ending()
     jets = Jets(spec.unknown.func.__name__ if isinstance(spec, HJB) else _value_name(facts), states, spec.time)
+    events = list(links.events(spec, read, bounded)) if isinstance(spec, Model) else []
     if isinstance(spec, HJB):
         sense, hamiltonian = (1 if spec.sense == "min" else -1), read(in_jets(spec.expression, spec.unknown, jets))
         inequalities = {name: read(in_jets(expr, spec.unknown, jets)) for name, expr in spec.inequalities.items()}
     else:
         assert isinstance(spec, Model)
         sense, hamiltonian = spec.objective.sense, generator.hamiltonian(spec, jets, read)
-        inequalities = generator.inequalities(spec, jets, read)
+        hamiltonian += sp.Add(*(event.rate * event.link.gain for event in events))
+        inequalities = generator.inequalities(
+            spec, jets, read, {event.name: event.link.gain for event in events if event.link.size}
+        )
     problem = Problem(
         jets,
         tuple(Axis(state, (End(low), End(high))) for state, (low, high) in zip(states, domain, strict=True)),
         sense,
         hamiltonian,
-        tuple(Control(u.symbol, *_within_sign(u.symbol, read(u.lower), read(u.upper))) for u in spec.controls),
+        tuple(bounded(u) for u in spec.controls if not u.adversary),
         inequalities,
         horizon,
         None if horizon is sp.oo else read(sp.S.Zero if terminal is None else terminal).xreplace({spec.time: horizon}),
+        tuple(event.link for event in events),
+        tuple(regime.name for regime in regimes),
+        tuple(bounded(u) for u in spec.controls if u.adversary),
     )
     edges = tuple(_edge(exit_, read, problem) for exit_ in exits)
     for edge in edges:
         problem = _narrowed(problem, edge, facts)
+    for extreme in spec._extremes if isinstance(spec, Model) else ():
+        problem = _reflected(problem, extreme, facts)
     _check_ranges(spec, problem, facts, read)
+    for event in events:
+        facts.require(event.rate, problem.region, f"The rate of {event.name} is negative in places{{values}}.")
+    problem = attrs.evolve(problem, links=tuple(links.within_domain(problem, event, facts) for event in events))
+    problem = links.with_known_landings(problem, edges, facts)
     if isinstance(spec, HJB):
-        problem = oriented(with_control_restored(problem, facts), facts)
+        problem = oriented(problem if problem.adversaries else with_control_restored(problem, facts), facts)
     return Lowered(problem, domain, edges, hamiltonian)
 
 
@@ -152,8 +173,22 @@ def _narrowed(problem: Problem, edge: Edge, facts: Facts) -> Problem:
     return problem.with_axis(axis.with_end(side, End(edge.level, "exit", value, "the problem ends at this exit")))
 
 
+def _reflected(problem: Problem, extreme: Extreme, facts: Facts) -> Problem:
+    """The problem in which a state ends at its own running extreme, which counts for nothing at that moment."""
+    axis, own = problem.axis(extreme.of), problem.axis(extreme.symbol)
+    if axis.ends[extreme.side].kind == "exit":
+        raise UnsupportedError(
+            f"{extreme.of} has an exit on the side of its running extreme {extreme.symbol}. Only the other side may."
+        )
+    reason = f"{extreme.of} is at its running extreme, which is then about to move and so cannot matter"
+    end = End(extreme.symbol, "reflecting", None, reason, problem.jets[extreme.symbol])
+    if facts.is_constant((other := axis.ends[1 - extreme.side]).at) and own.ends[1 - extreme.side].kind == "free":
+        problem = problem.with_axis(own.with_end(1 - extreme.side, End(other.at)))
+    return problem.with_axis(axis.with_end(extreme.side, end))
+
+
 def _check_ranges(spec: Spec, problem: Problem, facts: Facts, read: generator.Read) -> None:
-    for control in problem.controls:
+    for control in (*problem.controls, *problem.adversaries):
         facts.require(
             control.upper - control.lower,
             problem.region,
@@ -172,6 +207,13 @@ def _check_ranges(spec: Spec, problem: Problem, facts: Facts, read: generator.Re
         if isinstance(spec.objective, LifetimeRuin):
             complaint = f"The hazard {spec.objective.hazard} is negative in places{{values}}. It must be at least 0."
             facts.require(read(spec.objective.hazard), problem.region, complaint)
+        for regime in spec.regimes:
+            for symbol, value in regime.where.items():
+                if symbol.is_nonnegative:
+                    complaint = (
+                        f"{symbol} is declared with a sign, but stands for {value} in {regime.name!r}{{values}}."
+                    )
+                    facts.require(exact(value), problem.region, complaint)
         for noises, minor in generator.correlation_minors(spec):
             facts.require(
                 read(minor),

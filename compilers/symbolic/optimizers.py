@@ -46,15 +46,17 @@ class ControlGroup:
         return tuple(control.symbol for control in self.controls)
 
 
-def control_groups(problem: Problem, constraints: Sequence[sp.Expr] = ()) -> list[ControlGroup]:
-    """`constraints` are further surfaces on which the optimum may lie."""
+def control_groups(
+    problem: Problem, constraints: Sequence[sp.Expr] = (), hidden: Sequence[set[sp.Symbol]] = ()
+) -> list[ControlGroup]:
+    """`constraints` are further surfaces on which the optimum may lie. `hidden` controls act through the gains too."""
     symbols = problem.control_symbols
-    terms = multiplied_out(problem.hamiltonian, [*symbols, *problem.jets]) if symbols else []
+    terms = multiplied_out(problem.hamiltonian, [*symbols, *problem.jets, *problem.gains]) if symbols else []
     partition = [{symbol} for symbol in symbols]
-    for term in [*terms, *constraints]:
+    for term in [*terms, *constraints, *(sp.Add(*each) for each in hidden)]:
         touched = [part for part in partition if term.has(*part)]
         partition = [part for part in partition if part not in touched] + [set().union(*touched)] * bool(touched)
-    return [
+    groups = [
         _group(
             tuple(control for control in problem.controls if control.symbol in part),
             sp.Add(*(term for term in terms if term.has(*part))),
@@ -62,6 +64,8 @@ def control_groups(problem: Problem, constraints: Sequence[sp.Expr] = ()) -> lis
         )
         for part in sorted(partition, key=lambda part: min(map(symbols.index, part)))
     ]
+    searched = set().union(*hidden)
+    return [attrs.evolve(group, complete=False) if searched & set(group.symbols) else group for group in groups]
 
 
 def _group(controls: tuple[Control, ...], terms: sp.Expr, constraints: list[sp.Expr]) -> ControlGroup:

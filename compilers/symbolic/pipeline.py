@@ -61,7 +61,7 @@ def reduce_spec(spec: Spec, algebra: Algebra | None = None, facts: Facts | None 
     known = facts
     lowered = lower(spec, facts, lambda call: inlined(call, algebra, known))
     safety = find_safety(lowered.problem, facts) if algebra.safe_level else Safety(doubtful=True)
-    primal = problem = up_to_safety(lowered.problem, safety)
+    primal = problem = up_to_safety(lowered.problem, safety, facts)
     scalings: list[Scaling] = []
     chart = Chart()
     if not safety.everywhere:
@@ -94,7 +94,7 @@ def _unknown(inner: Reduction) -> sp.Expr:
     if inner.safety.everywhere:
         return sp.S.Zero
     linear = as_linear(problem.hamiltonian, problem.jets)
-    if linear is not None and not (problem.axes or problem.controls or problem.inequalities):
+    if linear is not None and not (problem.extension or problem.axes or problem.controls or problem.inequalities):
         accrual = Accrual(linear.discount, linear.running, problem.horizon, problem.terminal or sp.S.Zero)
         return facts.accrued(accrual, problem.time, "e")
     amounts = [end.value for axis in problem.axes for end in axis.ends if end.value is not None]

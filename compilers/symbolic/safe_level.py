@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import attrs
 import sympy as sp
 
-from ruinspec.compilers.problem import Edge, End, Problem, Region
+from ruinspec.compilers.problem import REGIME, Edge, End, Link, Problem, Region, by_regime
 from ruinspec.compilers.symbolic.algebra import Linear, as_linear, linear_parts, solutions, tidy, undefined
 from ruinspec.compilers.symbolic.facts import Accrual, Facts
 from ruinspec.compilers.symbolic.holding import is_riskless, quiet_policies, riskless_policies
 from ruinspec.compilers.symbolic.kinks import branches, smooth_switches
+from ruinspec.compilers.symbolic.links import in_regime, with_known_landings
 from ruinspec.compilers.symbolic.optimizers import Point
 from ruinspec.errors import SpecError
 
@@ -22,15 +23,26 @@ class Safety:
     everywhere: bool = False
     policy: Point = attrs.field(factory=dict)  # the riskless controls that keep the state safe
     landing: Point = attrs.field(factory=dict)  # where an action takes the states from the level
+    partial: bool = False  # only some regimes have a safe level; in the rest it is infinite
 
 
 def find_safety(problem: Problem, facts: Facts) -> Safety:
-    linear, result = as_linear(problem.hamiltonian, problem.jets), Safety()
+    if any(end.kind == "reflecting" for axis in problem.axes for end in axis.ends):
+        return Safety(reason="With a running extreme, no safe level is sought.", doubtful=True)
+    if problem.regimes:
+        return _across_regimes(problem, facts)
+    found = _in_one_regime(problem, facts, None)
+    return attrs.evolve(found, doubtful=True) if problem.sizes else found
+
+
+def _in_one_regime(problem: Problem, facts: Facts, floor: sp.Expr | None) -> Safety:
+    """`floor` is a level before which safety cannot begin."""
+    linear, result = as_linear(problem.hamiltonian.xreplace(dict.fromkeys(problem.gains, 0)), problem.jets), Safety()
     if linear is None:
         return Safety(reason="The equation is already optimized, so no safe level can be read from it.", doubtful=True)
     for state in problem.states:
         for side in (1, -1):
-            search = _Search(problem, linear, state, side, facts)
+            search = _Search(problem, linear, state, side, facts, floor)
             found = search.run() if search.is_at_risk() else Safety()
             if found.edge is not None:
                 return found
@@ -38,20 +50,71 @@ def find_safety(problem: Problem, facts: Facts) -> Safety:
     return result
 
 
-def up_to_safety(problem: Problem, safety: Safety) -> Problem:
-    if (edge := safety.edge) is None:
+def _across_regimes(problem: Problem, facts: Facts) -> Safety:
+    """A level is safe in a regime if it can be held there and is safe in every regime that may follow."""
+    count, unsure = len(problem.regimes), Safety(reason="The regimes' safe levels have no formula.", doubtful=True)
+    alone = [in_regime(problem, k) for k in range(count)]
+    leads = [
+        [link.regime for link in problem.links if link.regime is not None and each.hamiltonian.has(link.gain)]
+        for each in alone
+    ]
+    found = [_in_one_regime(each, facts, None) for each in alone]
+    edges = [each.edge for each in found if each.edge is not None]
+    if not edges or any(each.doubtful for each in found) or problem.sizes:
+        return unsure if edges or any(each.doubtful for each in found) else Safety()
+    first, region = edges[0], alone[0].region
+    if len({(edge.state, edge.side, edge.value, edge.action) for edge in edges}) > 1:
+        return unsure
+    linear = as_linear(problem.hamiltonian.xreplace(dict.fromkeys(problem.gains, 0)), problem.jets)
+    if first.action is not None:
+        # An action that makes all safe at once need not wait for a switch.
+        lasting = linear is not None and not sp.Tuple(linear.drift(first.state), linear.running).has(REGIME)
+        if not lasting or len(edges) < count:
+            return unsure
+    switches = [(origin, target) for origin, targets in enumerate(leads) for target in targets]
+    for k, other in switches * count * (first.action is None):
+        own, theirs = found[k].edge, found[other].edge
+        if own is not None and theirs is None:
+            found[k] = Safety()
+        elif (
+            own is not None
+            and theirs is not None
+            and not facts.nonnegative(own.side * (own.level - theirs.level), region)
+        ):
+            found[k] = _in_one_regime(alone[k], facts, theirs.level)
+            if found[k].edge is None:
+                return unsure
+    if all(each.edge is None for each in found):
+        return Safety()
+    level = by_regime([first.side * sp.oo if each.edge is None else each.edge.level for each in found])
+    everywhere = all(each.everywhere for each in found)
+    partial = not everywhere and any(each.edge is None or each.everywhere for each in found)
+    reason = f"From there {first.state} can be kept from moving back, in this regime and in any that may follow."
+    return Safety(attrs.evolve(first, level=level), reason, everywhere=everywhere, partial=partial)
+
+
+def up_to_safety(problem: Problem, safety: Safety, facts: Facts) -> Problem:
+    if (edge := safety.edge) is None or safety.partial:
         return problem
     end = End(edge.level, "safe", edge.value, "from this safe level on, the best value is certain")
-    return problem.with_axis(problem.axis(edge.state).with_end(int(edge.side > 0), end))
+    problem = problem.with_axis(problem.axis(edge.state).with_end(int(edge.side > 0), end))
+    return with_known_landings(problem, [edge], facts)
 
 
 class _Search:
     """For safety on one side of one state."""
 
-    def __init__(self, problem: Problem, linear: Linear, state: sp.Symbol, side: int, facts: Facts) -> None:
+    def __init__(
+        self, problem: Problem, linear: Linear, state: sp.Symbol, side: int, facts: Facts, floor: sp.Expr | None
+    ) -> None:
+        self.floor = floor
         self.problem, self.linear, self.state, self.side, self.facts = problem, linear, state, side, facts
         self.near, self.far = problem.axis(state).ends[::side]
-        self.actions = {name: as_linear(expr, problem.jets) for name, expr in problem.inequalities.items()}
+        self.actions = {
+            name: as_linear(expr, problem.jets)
+            for name, expr in problem.inequalities.items()
+            if not expr.has(*problem.gains)
+        }
         self.time, self.drift = problem.time, linear.drift(state)
         self.region = tuple(entry for entry in problem.region if entry[0] not in problem.control_symbols)
         self.doubtful = False
@@ -76,7 +139,7 @@ class _Search:
         values = [] if self.far.value is None else [self.far.value]
         pieces = branches(sp.Tuple(self.linear.running, self.linear.discount), [self.state])
         for running, discount in (piece.expr for piece in pieces):
-            running = self.facts.at(running, dict.fromkeys(self.problem.control_symbols, sp.S.Zero))
+            running = self.facts.at(running, {u.symbol: sp.S.Zero for u in self.problem.choices})
             values += [sp.S.Zero] if running == 0 else [tidy(running / discount)] * (discount != 0)
         if self.problem.terminal is not None:
             values += [piece.expr for piece in branches(self.problem.terminal, [self.state])]
@@ -95,7 +158,15 @@ class _Search:
         )
         losses = [payoff - best for payoff in payoffs]
         losses += [each.running - each.discount * best for each in (*self.actions.values(), linear) if each is not None]
-        bounded = all(self.facts.nonnegative(problem.sense * loss, problem.region) for loss in losses)
+        losses += [
+            expr.xreplace(dict.fromkeys(problem.gains, 0))
+            for expr in problem.inequalities.values()
+            if expr.has(*problem.gains)
+        ]
+        # An adversary can always choose to do least.
+        idle = {u.symbol: sp.Min(sp.Max(0, u.lower), u.upper) for u in problem.adversaries}
+        region = (*problem.region, *((u.symbol, u.lower, u.upper) for u in problem.sizes))
+        bounded = all(self.facts.nonnegative(problem.sense * sp.S(loss).xreplace(idle), region) for loss in losses)
         return bounded and (best == 0 or self.facts.nonnegative(linear.discount, problem.region))
 
     def _beyond(self, level: sp.Expr) -> Region:
@@ -106,14 +177,28 @@ class _Search:
         """Whether the other states in an expression stay where they are."""
         others = [state for state in self.problem.states if state != self.state and expr.has(state)]
         moves = [term(state) for state in others for term in (self.linear.drift, self.linear.diffusion)]
+        moves += [link.landing[state] - state for link in self._jumps for state in others]
         return all(self.facts.vanishes(move.xreplace(policy), self.region) for move in moves)
+
+    @property
+    def _jumps(self) -> list[Link]:
+        return [link for link in self.problem.links if link.size is None and link.regime is None]
+
+    def _never_jumps_back(self, policy: Point, region: Region) -> bool:
+        for link in self._jumps:
+            rate = self.facts.at(self.problem.hamiltonian.diff(link.gain), policy)
+            move = self.facts.at(self.side * (link.landing[self.state] - self.state), policy)
+            if not (self.facts.nonnegative(move, (*region, *link.region)) or self.facts.nonnegative(-rate, region)):
+                return False
+        return True
 
     def _costs_nothing(self, policy: Point, best: sp.Expr, region: Region) -> bool:
         loss = self.facts.at(self.linear.running - self.linear.discount * best, policy)
         others = [end.value for axis in self.problem.axes if axis.symbol != self.state for end in axis.ends]
         payoffs = [payoff for payoff in (self.far.value, *others) if payoff is not None]
         losses = [loss, *(payoff - best for payoff in payoffs)]
-        return all(self.facts.nonnegative(-self.problem.sense * each, region) for each in losses)
+        free = all(self.facts.nonnegative(-self.problem.sense * each, region) for each in losses)
+        return free and self._never_jumps_back(policy, region)
 
     def _levels(self, best: sp.Expr) -> Iterator[Safety]:
         yield from self._levels_by_stopping(best)
@@ -133,8 +218,12 @@ class _Search:
                 others = [x for x in self.problem.states if x != self.state and drift.has(x)]
                 self.steers_others |= all(self.linear.diffusion(x).xreplace(policy) == 0 for x in others)
                 continue
-            for level in self._balance_levels(drift, best):
-                if self._holds_from(level, drift, policy, best):
+            if drift.has(*(u.symbol for u in self.problem.adversaries)):
+                self.doubtful = True
+                continue
+            for level in [*self._balance_levels(drift, best), *filter(None, [self.floor])]:
+                high = self.floor is None or self.facts.nonnegative(self.side * (level - self.floor), self.region)
+                if high and self._holds_from(level, drift, policy, best):
                     rule = "".join(f" with {u} = {value}" for u, value in policy.items() if not u.is_Dummy)
                     reason = f"From there{rule}, {self.state} has no noise and never moves back."
                     yield Safety(Edge(self.state, self.side, level, best, safe=True), reason, policy=policy)

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from ruinspec.compilers.problem import Axis, Chart, Jets, Problem
+from ruinspec.compilers.problem import REGIME, Axis, Chart, Jets, Problem
 from ruinspec.compilers.symbolic.algebra import as_linear, is_zero, linear_parts, solutions, tidy
 from ruinspec.compilers.symbolic.facts import Accrual, Facts
 from ruinspec.compilers.symbolic.variables import changed
@@ -37,7 +37,7 @@ def scale_out(problem: Problem, facts: Facts) -> Scaling | None:
 
 def _origins(problem: Problem, axis: Axis) -> list[sp.Expr]:
     """The levels that a state might scale about: its ends, and where it cancels another state's drift."""
-    variables = [*problem.jets.variables, *problem.control_symbols]
+    variables = [REGIME, *problem.jets.variables, *(u.symbol for u in problem.choices)]
     origins = [end.at for end in axis.ends]
     if (linear := as_linear(problem.hamiltonian, problem.jets)) is not None:
         followed = [call for call in problem.hamiltonian.atoms(sp.Function) if hasattr(call, "follows")]
@@ -97,7 +97,8 @@ class _Attempt:
     ) -> None:
         self.problem, self.shifts, self.pivot, self.logarithmic, self.facts = problem, shifts, pivot, logarithmic, facts
         self.power = sp.S.Zero if logarithmic else sp.Dummy("p")
-        self.weights = {x: sp.Dummy() for x in (*problem.states, *problem.control_symbols)} | {pivot.symbol: sp.S.One}
+        self.weights = {x: sp.Dummy() for x in (*problem.states, *(u.symbol for u in problem.choices))}
+        self.weights |= {pivot.symbol: sp.S.One} | dict.fromkeys(problem.gains, self.power)
         for order, jet in problem.jets.symbols.items():
             self.weights[jet] = self.power - sp.Add(*(self.weights.get(x, 0) for x in order))
 
@@ -107,6 +108,8 @@ class _Attempt:
         return sp.expand_mul(expr.xreplace(moved)) if moved else expr
 
     def run(self) -> Scaling | None:
+        if any(end.at.has(*self.problem.states) for end in self.pivot.ends):
+            return None
         if not self._solve_weights() or (direction := self._direction()) is None:
             return None
         problem, facts, pivot = self.problem, self.facts, self.pivot.symbol
@@ -129,7 +132,7 @@ class _Attempt:
             size**self.power / self.power if sign else sp.S.One,
             slope * sp.log(size),
             coordinates,
-            {u: size ** self.weights[u] for u in problem.control_symbols if self.weights[u] != 0},
+            {u.symbol: size ** self.weights[u.symbol] for u in problem.choices if self.weights[u.symbol] != 0},
             {z: x for x in problem.states for z in coordinates if back.get(x, sp.S.Zero).has(z)},
         )
         name = facts.fresh("F", "G") if coordinates else facts.fresh("h", "g")
@@ -146,7 +149,13 @@ class _Attempt:
         degrees.same(self.power if problem.time is not None else None, degrees.of(self._centred(problem.hamiltonian)))
         for expr in problem.inequalities.values():
             degrees.of(self._centred(expr))
-        for control in problem.controls:
+        for link in problem.links:
+            for x, after in link.landing.items():
+                degrees.same(self.weights[x], degrees.of(self._centred(after - self.shifts[x])))
+            degrees.same(sp.S.Zero, degrees.of(self._centred(link.factor)))
+            for condition in (link.barred, *(condition for _, condition in link.known)):
+                degrees.of(self._centred(condition))
+        for control in problem.choices:
             degrees.same(
                 self.weights[control.symbol], *(degrees.of(self._centred(b)) for b in (control.lower, control.upper))
             )
@@ -173,6 +182,8 @@ class _Attempt:
 
     def _amounts(self) -> Iterator[sp.Expr]:
         yield from (end.value for axis in self.problem.axes for end in axis.ends if end.value is not None)
+        for link in self.problem.links:
+            yield from (link.offset, *(value for value, _ in link.known))
         if self.problem.terminal is not None:
             yield self.problem.terminal
 
@@ -180,6 +191,8 @@ class _Attempt:
         """Whether an end of the yardstick is one that nothing ever moves towards, and so need not scale."""
         end, x, problem = axis.ends[side], axis.symbol, self.problem
         if axis is not self.pivot or end.value is not None or end.at.is_infinite or end.at == self.shifts[x]:
+            return False
+        if any(link.landing[x] != x for link in problem.links):
             return False
         terms = [as_linear(expr, problem.jets) for expr in (problem.hamiltonian, *problem.inequalities.values())]
         return all(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 import sympy as sp
 
-from ruinspec.compilers.problem import Axis, Chart, Jets, Problem
+from ruinspec.compilers.problem import Axis, Chart, Jets, Link, Problem
 from ruinspec.compilers.symbolic.algebra import by_jets, tidy
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.spec.dynamics import Control
@@ -34,9 +34,11 @@ def changed(
     for order in list(problem.jets.symbols)[1:]:
         old[order] = total(old[order[:-1]], order[-1])
     factor = chart.factor.xreplace(back)
-    scales = {u: sp.S(chart.scales.get(u, 1)).xreplace(back) for u in problem.control_symbols}
+    scales = {u: sp.S(chart.scales.get(u, 1)).xreplace(back) for u in (choice.symbol for choice in problem.choices)}
     replacements = {problem.jets.symbols[order]: expr.xreplace(back) for order, expr in old.items()}
     replacements |= {**back, **{u: scale * u for u, scale in scales.items()}}
+
+    replacements |= {gain: factor * gain for gain in problem.gains}
 
     def equation(expr: sp.Expr) -> sp.Expr:
         return by_jets(expr.xreplace(replacements) / factor, jets)
@@ -45,16 +47,46 @@ def changed(
         return None if value is None else tidy(((value - chart.offset).xreplace(back) / factor).xreplace(where))
 
     def moved(axis: Axis) -> Axis:
-        lower, upper = (attrs.evolve(end, value=unknown_for(end.value, {axis.symbol: end.at})) for end in axis.ends)
+        lower, upper = (
+            attrs.evolve(
+                end,
+                value=unknown_for(end.value, {axis.symbol: end.at}),
+                condition=None if end.condition is None else equation(end.condition),
+            )
+            for end in axis.ends
+        )
         return Axis(axis.symbol, (lower, upper))
+
+    def rescaled(control: Control) -> Control:
+        return Control(control.symbol, control.lower.xreplace(back), control.upper.xreplace(back))
+
+    def relinked(link: Link) -> Link:
+        def new(expr: sp.Basic) -> sp.Basic:
+            return expr.xreplace(replacements)
+
+        def unknown_after(value: sp.Expr) -> sp.Expr:
+            return tidy(new(value - chart.offset) / factor)
+
+        return attrs.evolve(
+            link,
+            landing={z: tidy(new(link.after(coordinates[z]))) for z in jets.states},
+            size=None if link.size is None else rescaled(link.size),
+            known=tuple((unknown_after(value), new(condition)) for value, condition in link.known),
+            barred=new(link.barred),
+            factor=tidy(new(link.factor * link.after(chart.factor)) / factor),
+            offset=unknown_after(link.factor * link.after(chart.offset) + link.offset),
+        )
 
     return Problem(
         jets,
         tuple(map(moved, axes)),
         problem.sense * facts.sign(factor),
         equation(problem.hamiltonian),
-        tuple(Control(u.symbol, u.lower.xreplace(back), u.upper.xreplace(back)) for u in problem.controls),
+        tuple(map(rescaled, problem.controls)),
         {name: equation(expr) for name, expr in problem.inequalities.items()},
         problem.horizon,
         unknown_for(problem.terminal, {problem.time: problem.horizon}),
+        tuple(map(relinked, problem.links)),
+        problem.regimes,
+        tuple(map(rescaled, problem.adversaries)),
     )

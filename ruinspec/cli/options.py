@@ -45,6 +45,11 @@ def numbers(texts: Iterable[str], option: str) -> dict[str, float]:
     return {name: number(text, f"In {option}, {name}") for name, text in assignments(texts, option).items()}
 
 
+def point(text: str) -> dict[str, float | str]:
+    pairs = assignments([text], "--at").items()
+    return {name: given if name == "regime" else number(given, f"In --at, {name}") for name, given in pairs}
+
+
 def with_model(command: Callable[..., None]) -> Callable[..., None]:
     """Give the command the argument MODEL and the option --set, as the loaded `model`."""
 

@@ -8,7 +8,7 @@ import click
 
 from ruinspec import _solution
 from ruinspec._files import csv_text
-from ruinspec.cli.options import at_option, numbers, tol_option, via_option, with_model
+from ruinspec.cli.options import at_option, point, tol_option, via_option, with_model
 from ruinspec.compilers.kernels.summary import records, typical_points, value_table
 from ruinspec.errors import SpecError
 from ruinspec.spec.base import Spec
@@ -25,7 +25,7 @@ def solve(model: Spec, points: tuple[str, ...], tol: float, via: str, as_json: b
     """Solve MODEL, and print its value, error and controls."""
     if as_json and as_csv:
         raise SpecError("Choose one of --json and --csv.")
-    asked = [numbers([point], "--at") for point in points]
+    asked = list(map(point, points))
     solution = _solution.solve(model, tol, asked or None, via)
     found = records(solution._solved, asked or typical_points(solution._solved))
     if as_json:

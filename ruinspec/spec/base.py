@@ -72,7 +72,7 @@ class Spec:
         exits, terminal = self._ending()
         for state, ends in self._domain().items():
             yield from ((f"the domain of {state}", end, "") for end in ends)
-        for control in self.controls:
+        for control in self._choices():
             yield from ((f"a bound of {control.symbol}", end, "st") for end in (control.lower, control.upper))
         for exit_ in exits:
             yield from ((f"the exit of {exit_.state}", part, "st") for part in (exit_.at, exit_.value))
@@ -122,7 +122,7 @@ class Spec:
     def _roles(self) -> dict[sp.Symbol, str]:
         declared = [(symbol, "a parameter") for symbol in self.parameters]
         declared += [(symbol, "a state") for symbol in self._state_symbols()]
-        declared += [(control.symbol, "a control") for control in self.controls]
+        declared += [(u.symbol, "a control" if u in self.controls else "an impulse's size") for u in self._choices()]
         declared += [(self.time, "time")] * (self.time is not None)
         seen: dict[str, tuple[sp.Symbol, str]] = {}
         for symbol, role in declared:
@@ -137,6 +137,9 @@ class Spec:
                 raise SpecError(f"{symbol} is declared not to be real. Declare it with real=True.")
             seen[symbol.name] = symbol, role
         return dict(declared)
+
+    def _choices(self) -> list[Control]:
+        return list(self.controls)
 
     def _state_symbols(self) -> list[sp.Symbol]:
         return list(self._domain())
@@ -153,7 +156,9 @@ class Spec:
                     f"The symbol {symbol} in {what} is not declared. Give it a number in `parameters`, "
                     "or declare it as a state, a control or `time`."
                 )
-            if {"a state": "s", "time": "t", "a control": "c"}.get(roles[symbol], "") not in allowed:
+            if {"a state": "s", "time": "t", "a control": "c", "an impulse's size": "z"}.get(
+                roles[symbol], ""
+            ) not in allowed:
                 raise SpecError(f"{symbol} is {roles[symbol]}, which cannot appear in {what}. Use a parameter there.")
         for price in term.atoms(AnnuityPrice):
             if moving := [s for s in price.free_symbols if roles[s] in ("a state", "a control")]:

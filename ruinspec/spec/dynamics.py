@@ -1,7 +1,7 @@
 """States, controls and actions."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import sympy as sp
@@ -28,6 +28,12 @@ def _diffusion(value: Any) -> sp.Expr | FrozenDict[str, sp.Expr]:
     return expression(value, "A state's diffusion")
 
 
+def _flag(value: Any) -> bool:
+    if value not in (True, False):
+        raise SpecError(f"`adversary` must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def _domain(value: Any, state: Any) -> tuple[sp.Expr, sp.Expr]:
     return interval(value, f"The domain of {state.symbol}")
 
@@ -52,12 +58,37 @@ class State:
 
 
 @attrs.frozen
+class Extreme:
+    side: ClassVar[int]  # which end of the other state's range it is
+    symbol: sp.Symbol = attrs.field(converter=symbol_field("A running extreme"))
+    of: sp.Symbol = attrs.field(converter=symbol_field("The state of a running extreme"))
+
+
+@attrs.frozen
+class RunningMax(Extreme):
+    """A state that is the highest level so far of another."""
+
+    side: ClassVar[int] = 1
+
+
+@attrs.frozen
+class RunningMin(Extreme):
+    """A state that is the lowest level so far of another."""
+
+    side: ClassVar[int] = 0
+
+
+@attrs.frozen
 class Control:
-    """A quantity chosen at every instant, between bounds that may hold states, time and parameters."""
+    """A quantity chosen at every instant, between bounds that may hold states, time and parameters.
+
+    An adversary works against the objective, and chooses after seeing the other controls.
+    """
 
     symbol: sp.Symbol = attrs.field(converter=symbol_field("A control"))
     lower: sp.Expr = attrs.field(default=-sp.oo, converter=expression_field("A control's lower bound", True))
     upper: sp.Expr = attrs.field(default=sp.oo, converter=expression_field("A control's upper bound", True))
+    adversary: bool = attrs.field(default=False, converter=_flag)
 
     def __attrs_post_init__(self) -> None:
         if self.lower is sp.oo or self.upper is -sp.oo or (self.upper - self.lower).is_extended_negative:
@@ -85,3 +116,24 @@ class Singular:
     def __attrs_post_init__(self) -> None:
         if all(move == 0 for move in self.moves.values()):
             raise SpecError(f"The action {self.name!r} moves no state. Give `moves`, such as {{w: -1}}.")
+
+
+def _size(value: Any) -> Control:
+    if not isinstance(value, Control) or value.adversary:
+        raise SpecError(f"An impulse's `size` must be a Control of one's own, such as Control(z, 0, x), not {value!r}.")
+    return value
+
+
+@attrs.frozen
+class Impulse:
+    """The option to choose `size`, shift the states by `moves` at once, and add `reward` to the objective."""
+
+    name: str = attrs.field(converter=name_field("An action's name"))
+    size: Control = attrs.field(converter=_size)
+    moves: FrozenDict[sp.Symbol, sp.Expr] = attrs.field(
+        converter=mapping_of("moves", symbol_field("A key of `moves`"), expression)
+    )
+    reward: sp.Expr = attrs.field(default=0, converter=expression_field("An action's reward"))
+
+    def __attrs_post_init__(self) -> None:
+        Singular(self.name, self.moves)

@@ -1,0 +1,118 @@
+"""A better policy for a given value: its controls, its tangents and its actions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .controls import WIDENING, best_controls, chosen_from, least
+from .equation import EPSILON, Array, Group, Terms
+from .rows import Rows
+from .scheme import Differences
+from .step import Step
+
+
+def better_controls(step: Step, controls: Array, waiting: Rows, now: Differences) -> Array:
+    """Optimize the very operator that is solved, so that the iteration cannot cycle."""
+    if step.equation.nonlinear:
+        controls = _tangency(step, controls, now)
+    if step.local.groups:
+        present, size = waiting.terms, np.abs(now.value)
+        noises = [size * noise for line in step.cells.lines for noise in (line.curve_noise, line.slope_noise)]
+        gaps = [reflection.gap(now) for reflection in step.reflections]
+
+        def score(trials: Sequence[Array]) -> Array:
+            terms = step.local.terms(*trials)
+            cost = now.apply(terms, step.gains(trials, now))
+            for reflection, gap in zip(step.reflections, gaps, strict=True):
+                cost[reflection.face.nodes] += reflection.weight(terms, cost.shape) * gap
+            cost *= step.sense
+            if cost.ndim == len(step.shape):
+                return cost[None]
+            # A gain that rounding could explain is no gain.
+            for term, before, noise in zip(terms, present, noises, strict=False):
+                if np.ndim(term) == cost.ndim:
+                    cost += np.abs(term - before) * noise
+            _keep_inside(step, cost, terms)
+            cost[cost == -np.inf] = np.inf
+            return cost
+
+        jets = _proposing(step, waiting, now)
+        jets += [reflection.jets(now, gap) for reflection, gap in zip(step.reflections, gaps, strict=True)]
+        controls = best_controls(step.local, controls, step.setting.sizes, jets, score)
+    for link in step.local.links:
+        if link.size is not None:
+            controls = best_sizes(step, link, step.reading(link), controls, now.value)
+    return step.admissible(controls)
+
+
+def best_sizes(step: Step, link: Any, reading: tuple[Any, int, int], controls: Array, value: Array) -> Array:
+    """The controls with an impulse's best size: of those that land on a coarsest node, and then nearby."""
+
+    def score(trials: Sequence[Array]) -> Array:
+        cost = step.sense * link.gain(*reading, trials, value)
+        return np.where(np.isfinite(cost), cost, np.inf)
+
+    aimed = [(size,) for size in link.aimed(link.targets(*reading[:2]), list(controls), value)]
+    anywhere = replace(step.local, groups=[Group((link.size,), lambda: aimed)])
+    controls = best_controls(anywhere, controls, np.full(step.setting.sizes.shape, 1e250), [[]], score, escape=False)
+    nearby = replace(step.local, groups=[Group((link.size,), list, search=True)])
+    return best_controls(nearby, controls, step.setting.sizes, [[]], score)
+
+
+def _proposing(step: Step, waiting: Rows, now: Differences) -> list[list[Array]]:
+    """The central jets; and where the scheme is of first order, those with each one-sided slope."""
+    found = [now.jets]
+    for k, (line, slopes) in enumerate(zip(step.cells.lines, now.along, strict=True)):
+        rough = step.equation.axes[k].steered and waiting.upwinded[k]
+        if rough and now.smoothness is not None:
+            rough = bool((waiting.added[k] * (np.minimum(*now.smoothness(k)) < 1))[line.part(1, -1)].any())
+        if rough:
+            sides = slopes.backward, slopes.forward
+            found += [[*now.jets[: 2 * k + 1], side, *now.jets[2 * k + 2 :]] for side in sides]
+    return found
+
+
+def _keep_inside(step: Step, cost: Array, terms: Terms) -> None:
+    for face in step.cells.faces:
+        if face.end.kind == "held" and step.equation.axes[face.state].steered:
+            pair = terms[2 * face.state : 2 * face.state + 2]
+            diffusion, drift = (np.broadcast_to(term, cost.shape)[face.nodes] for term in pair)
+            slack = 1e-12 * np.abs(drift).max(axis=0, initial=0, where=np.isfinite(drift))
+            still = 1e-14 * diffusion.max(axis=0, initial=0, where=np.isfinite(diffusion))
+            cost[face.nodes][(diffusion > still) | (face.inward * drift < -slack)] = np.inf
+
+
+def _tangency(step: Step, controls: Array, now: Differences) -> Array:
+    """Newton's method where the iterate is on the equation's branch; elsewhere, a tangent that pushes it back."""
+    present = np.array(now.jets)
+    chosen, old = controls[: -len(present)], controls[-len(present) :]
+    for face in step.cells.faces:
+        present[2 * face.state][face.nodes] = old[2 * face.state][face.nodes]
+    trials = [present, old]
+    for k in range(len(present)):
+        for base in (present, old):
+            trials.append(base.copy())
+            trials[-1][k] = old[k] / WIDENING
+    stacked = np.array(trials).swapaxes(0, 1)
+    cost = step.sense * now.apply(step.local.terms(*chosen, *stacked))
+    cost = np.where(np.isfinite(cost), cost, np.inf)
+    best = np.where(np.isfinite(cost[0]), 0, np.where(np.isinf(cost).all(axis=0), 1, least(cost)))
+    return np.array([*chosen, *(chosen_from(options, best) for options in stacked)])
+
+
+def better_action(step: Step, waiting: Rows, now: Differences, action: Any) -> Any:
+    """The branch whose residual, in units of the value, is best. The present one wins ties."""
+    scale = np.abs(waiting.diagonal) + np.abs(waiting.discount) + step.setting.rate
+    gaps = np.array(
+        [waiting.residual(now) / scale, *(rows.residual(now) / rows.diagonal for rows in step.acting(waiting))]
+    )
+    gaps *= step.sense
+    for face in step.cells.faces:
+        if face.end.kind == "pushed":
+            gaps[0][face.nodes] = np.where(step.free[face.nodes], np.inf, 0)
+    tie = 8 * EPSILON * np.abs(now.value)
+    for position, gap in enumerate(gaps):
+        gap -= tie * (action == position)
+    return least(gaps).astype(np.int8)

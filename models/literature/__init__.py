@@ -1,0 +1,1 @@
+"""Further problems from the literature."""
