@@ -72,11 +72,8 @@ def held_still(problem: Problem, facts: Facts) -> tuple[Problem, Chart]:
         length = sp.S.One if lower.is_infinite or upper.is_infinite else upper - lower
         y = sp.Symbol(facts.fresh("y", "xi"), real=True)
         coordinates[y], back[axis.symbol] = (axis.symbol - origin) / length, origin + length * y
-        first, last = (
-            attrs.evolve(end, at=end.at if end.at.is_infinite else tidy((end.at - origin) / length))
-            for end in axis.ends
-        )
-        axes.append(Axis(y, (first, last)))
+        places = (-sp.oo, sp.S.Zero) if lower.is_infinite else (sp.S.Zero, sp.oo if upper.is_infinite else sp.S.One)
+        axes.append(Axis(y, (attrs.evolve(axis.ends[0], at=places[0]), attrs.evolve(axis.ends[1], at=places[1]))))
     best = next((end.value for axis in problem.axes for end in axis.ends if end.kind == "safe"), None) or sp.S.Zero
     chart = Chart(offset=best, coordinates=coordinates, origins=dict(zip(coordinates, back, strict=True)))
     if not coordinates and best == 0:

@@ -43,10 +43,11 @@ class Plan:
 
     @property
     def steered(self) -> list[bool]:
-        """For each state, whether a control or a link acts on its motion."""
+        """For each state, whether a control, an action or a link acts on its motion."""
         free = [*self.problem.control_symbols, *self.jets]
         return [
             sp.Tuple(*self.terms[2 * k : 2 * k + 2]).has(*free)
+            or any(action[2 * k + 1] != 0 for action in self.actions)
             or any(link.landing[x] != x for link in self.problem.links)
             for k, x in enumerate(self.problem.states)
         ]

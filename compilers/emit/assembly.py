@@ -32,7 +32,7 @@ def kernel_index() -> dict[str, str]:
     files = resources.files("ruinspec.compilers.kernels").iterdir()
     kernels = [file.name.removesuffix(".py") for file in files if file.name.endswith(".py")]
     defined = re.compile(r"^(?:def |class |(?=\w+ = ))(\w+)", re.MULTILINE)
-    return {name: kernel for kernel in kernels for name in defined.findall(_source(kernel))}
+    return {name: kernel for kernel in kernels for name in defined.findall(_source(kernel))} | {"special": "functions"}
 
 
 @cache

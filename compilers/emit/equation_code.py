@@ -45,7 +45,7 @@ def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Sym
         with out.block("axes=[", "],"):
             for axis, steered in zip(problem.axes, plan.steered, strict=True):
                 with out.block("Axis(", "),"):
-                    out.line(f"{str(labels.get(axis.symbol, axis.symbol))!r},")
+                    out.line(f"{_label(labels.get(axis.symbol, axis.symbol))!r},")
                     out.line(f"({', '.join(_end(out, end, plan) for end in axis.ends)}),")
                     _write_kinks(out, "", plan, axis.symbol, tuple(end.at for end in axis.ends))
                     if steered:
@@ -55,6 +55,7 @@ def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Sym
         if (
             plan.branch is not None
             or problem.sizes
+            or plan.conditions
             or any(len(g.candidates) != 1 or not g.complete for g in plan.groups)
         ):
             out.line("switching=True,")
@@ -71,6 +72,11 @@ def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Sym
         if nested := nested_in(out, sp.Tuple(*problem.expressions()), facts):
             out.line(f"nested=[{nested}],")
     return name
+
+
+def _label(coordinate: sp.Expr) -> str:
+    differing = {part: sp.Symbol("(by regime)") for part in coordinate.atoms(sp.Piecewise) if part.has(REGIME)}
+    return str(coordinate.xreplace(differing))
 
 
 def _end(out: Writer, end: End, plan: Plan) -> str:

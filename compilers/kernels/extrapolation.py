@@ -59,7 +59,7 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
         )
     # At a low order, terms of several orders remain, and their sum passes through zero.
     gain = 2 * (1 + 1 / share) if order >= 2.5 else max(2**order / 1.5, 2)
-    if not kind.cheap and abs(observed - 2) < 0.1:
+    if not kind.cheap and observed > 1.9:
         gain = min(max(gain, before / (0.02 * raw)), 64)  # the first grid may have been too coarse to say anything
     # Where a control meets a bound the error is erratic too, though smaller.
     least = 0.6 if not kind.cheap else 2.0 if kind.switching else 1.0

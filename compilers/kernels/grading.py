@@ -163,6 +163,9 @@ class Grading:
             edge, cut = (lower, upper)[side], x[-side]
             to_edge = np.abs(x - edge) + abs(cut - edge) / 8  # however near the cut, a few cells lie before it
             spacing = np.minimum(np.minimum(spacing, to_edge), np.abs(x - lengths.axis.ends[side].at))
+        for end in (end for end in lengths.axis.ends if end.kind == "reflecting"):
+            # If the controls keep the extreme from moving, the curvature is infinite there.
+            spacing = np.minimum(spacing, np.abs(x - end.at) + 1e-4 * lengths.near)
         spacing = np.minimum(spacing, lengths.compounding(x) / self.growth) if lengths.open_sides else spacing
         return np.minimum(self.growth * spacing, (lengths.upper - lengths.lower) * self.fineness / 1.2)
 

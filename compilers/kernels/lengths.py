@@ -140,11 +140,14 @@ class Lengths:
     def cut(self, side: int, edge: float, depth: float) -> float:
         """Where to cut an open end, so that its influence at `edge` is roughly exp(-depth)."""
         end, outward = self.axis.ends[side], 2 * side - 1
+        logs = np.linspace(0, np.sqrt(depth), 41) ** 2
         if np.isfinite(end.at):
             resolvable = abs(end.at) * 10 ** (-10 * depth / (depth + 5))
-            return float(end.at - outward * max(abs(edge - end.at) * np.exp(-depth), resolvable))
-        logs = np.linspace(0, np.sqrt(depth), 41) ** 2
-        x = self.anchors[0] + (edge - self.anchors[0]) * np.exp(logs)
+            x = end.at - outward * np.maximum(abs(edge - end.at) * np.exp(-logs), resolvable)
+            if self.axis.steered:
+                return float(x[-1])
+        else:
+            x = self.anchors[0] + (edge - self.anchors[0]) * np.exp(logs)
         section = self.section(x, True)
         growth = _growth(section)
         decay = _decay(section, x, outward)
@@ -169,7 +172,9 @@ class Lengths:
         diffusion, drift, discount, *_ = section
         rate, along = np.maximum(discount, 0) + 1 / self.horizon, outward * drift
         root = np.sqrt(drift**2 + 4 * diffusion * rate)
-        fading = np.nan_to_num(np.where(along > 0, 2 * rate / (along + root), (root - along) / (2 * diffusion)), nan=0)
+        fading = np.nan_to_num(
+            np.where(along > 0, 2 * rate / (along + root), (root - along) / (2 * diffusion)), nan=1e99, posinf=1e99
+        )
         return _integral(fading.min(axis=0), x)
 
 

@@ -60,7 +60,8 @@ class Guess:
             *(
                 regridded(field, [Stencil(when.index[:, times], when.weight[:, times]), *where])
                 for field, (when, *where) in zip(fields, self.stencils, strict=True)
-            )
+            ),
+            wary=self.known.wary,
         )
 
 

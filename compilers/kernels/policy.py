@@ -40,7 +40,7 @@ def _most_accurate(step: Step, start: Iterate, solver: Any) -> Iterate:
     """With the correction if that settles. If not, the monotone solution shows better where it can be trusted."""
     if step.setting.corrected:
         with suppress(RuinspecError):
-            return _iterated(step, start, solver, "trusting")
+            return _iterated(step, start, solver, "wary" if start.wary else "trusting")
     monotone = _iterated(step, start, solver, None)
     if step.setting.corrected:
         with suppress(RuinspecError):
@@ -120,7 +120,7 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
     for diffusion in rows.terms[: 2 * len(step.cells.lines) : 2]:
         if diffusion.min() < 0:
             raise SpecError(f"The second derivative has a negative coefficient{step.describe(diffusion < 0)}.")
-    return Iterate(value, controls, action)
+    return Iterate(value, controls, action, correction == "wary")
 
 
 def _overshoots(guess: Array, value: Array, size: Array) -> bool:

@@ -42,6 +42,15 @@ class Scales:
         if self.equation.terminal is not None:
             amounts.append(self.equation.terminal(self.equation.horizon, *place))
         diffusion, drift, discount = (filled(terms[k], like) for k in (2 * state, 2 * state + 1, -2))
+        for end in (end for axis in self.equation.axes for end in axis.ends if moderate and end.condition is not None):
+            # A running extreme creeps along, at a pace that only the solution would show.
+            pace = 3 * (np.abs(discount) + 1 / self.equation.horizon + 1e-9) * self.axes[state].length(x)
+            drift = (
+                drift
+                + (end not in self.equation.axes[state].ends)
+                * np.sign(end.condition(0.0, *place)[2 * state + 1])
+                * pace
+            )
         jumps = filled(sum(terms[self._first_rate : -2]), like)
         return Section(diffusion, drift, discount, jumps, np.array([filled(amount, like) for amount in amounts]))
 

@@ -18,6 +18,7 @@ class Iterate:
     value: Array
     controls: Array  # one field a control, then the jets at which a nonlinear equation's tangent is taken
     action: Any  # 0 to wait, or an action's position from 1
+    wary: bool = False  # the correction settled only once its reach was narrowed
 
     def rows(self, times: slice) -> "Iterate":
         return Iterate(self.value[times], self.controls[:, times], self.action[times])

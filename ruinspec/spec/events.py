@@ -35,7 +35,7 @@ def _law_of(variable: Any) -> Law:
     try:
         if distribution is not None and not _random_variables(sp.Tuple(*distribution.args)):
             if variable.pspace.is_Finite:
-                pairs = [(sp.S(value), chance) for value, chance in dict(density(variable)).items()]
+                pairs = [(sp.S(value), chance) for value, chance in distribution.dict.items()]
                 atoms = sp.Tuple(*(sp.Tuple(*column) for column in zip(*pairs, strict=True)))
                 return Law(variable.name, arguments, atoms, ends=sp.Tuple(sp.Min(*atoms[0]), sp.Max(*atoms[0])))
             support, whole = distribution.set, bool(variable.pspace.is_Discrete)
