@@ -26,6 +26,16 @@ def solve_expectation(model: Spec, amounts: Minimize, time: Any, tol: float, at:
     """The emitted module's own solution."""
     if not isinstance(model, Model):
         raise UnsupportedError(f"{model.name} is an HJB, which does not say how its states move. Declare a Model.")
+    if (
+        model.jumps
+        or model.regimes
+        or model._extremes
+        or any(u.adversary or u not in model.controls for u in model._choices())
+    ):
+        raise UnsupportedError(
+            "`expect` does not follow jumps, regimes, impulses, running extremes or an adversary. "
+            "Declare the amount as a model of its own, with `with_controls` for the policy."
+        )
     if not 0 < finite_number(tol, "tol") < 1:
         raise SpecError(f"tol must lie between 0 and 1, not {tol!r}.")
     spec = _declared(model, amounts, time)

@@ -17,16 +17,11 @@ def without_idle_time(problem: Problem) -> Problem:
         return problem
     jets = Jets(problem.jets.name, problem.states, None)
     renamed = {jet: jets.symbols.get(order, sp.S.Zero) for order, jet in problem.jets.symbols.items()}
-    axes = tuple(
-        Axis(
-            a.symbol,
-            tuple(
-                attrs.evolve(e, condition=None if e.condition is None else e.condition.xreplace(renamed))
-                for e in a.ends
-            ),
-        )
-        for a in problem.axes
-    )  # type: ignore[arg-type]
+
+    def steady(end: End) -> End:
+        return end if end.condition is None else attrs.evolve(end, condition=end.condition.xreplace(renamed))
+
+    axes = tuple(Axis(axis.symbol, (steady(axis.ends[0]), steady(axis.ends[1]))) for axis in problem.axes)
     inequalities = {name: expr.xreplace(renamed) for name, expr in problem.inequalities.items()}
     return attrs.evolve(
         problem, jets=jets, axes=axes, hamiltonian=problem.hamiltonian.xreplace(renamed), inequalities=inequalities

@@ -97,7 +97,7 @@ class DualAnswers(Answers):
         (value, error), shortfall = self.dual.best(self._located(points), check, relative)
         return value, error, shortfall
 
-    def controls(self, points: Array, which: int, allowed: Allowance) -> tuple[Array, Array]:
+    def controls(self, points: Array, which: int, allowed: Allowance, action: int = 0) -> tuple[Array, Array]:
         inside = self._measured(self._inset(points))
 
         def check(ladder: Ladder, chosen: Mask) -> tuple[Array, Array]:

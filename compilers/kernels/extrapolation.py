@@ -62,5 +62,5 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
     if not kind.cheap and observed > 1.9:
         gain = min(max(gain, before / (0.02 * raw)), 64)  # the first grid may have been too coarse to say anything
     # Where a control meets a bound the error is erratic too, though smaller.
-    least = 0.6 if not kind.cheap else 2.0 if kind.switching else 1.0
+    least = (1.0 if kind.cheap else 0.6) * (2 if kind.switching else 1)
     return Fit(observed, share, gain, float(np.clip(3 / max(2**order - 1, 1e-9), least, most)))

@@ -29,7 +29,7 @@ class Atoms:
 
     @classmethod
     def counting(cls, name: str, chance: Callable[[Array], Any], first: float) -> "Atoms":
-        values = first + np.arange(10 * MOST_ATOMS)
+        values = np.arange(first, first + 10 * MOST_ATOMS, dtype=np.float64)
         return cls(name, values, np.nan_to_num(chance(values), posinf=0))
 
     def rule(self, breaks: Array, order: int) -> tuple[Array, Array]:

@@ -56,13 +56,11 @@ class Guess:
 
     def rows(self, times: slice) -> Iterate:
         fields = self.known.value, self.known.controls, self.known.action
-        return Iterate(
-            *(
-                regridded(field, [Stencil(when.index[:, times], when.weight[:, times]), *where])
-                for field, (when, *where) in zip(fields, self.stencils, strict=True)
-            ),
-            wary=self.known.wary,
+        value, controls, action = (
+            regridded(field, [Stencil(when.index[:, times], when.weight[:, times]), *where])
+            for field, (when, *where) in zip(fields, self.stencils, strict=True)
         )
+        return Iterate(value, controls, action, self.known.wary)
 
 
 def cold_start(setting: Setting, times: int = 1) -> Iterate:

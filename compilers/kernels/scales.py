@@ -42,15 +42,11 @@ class Scales:
         if self.equation.terminal is not None:
             amounts.append(self.equation.terminal(self.equation.horizon, *place))
         diffusion, drift, discount = (filled(terms[k], like) for k in (2 * state, 2 * state + 1, -2))
-        for end in (end for axis in self.equation.axes for end in axis.ends if moderate and end.condition is not None):
-            # A running extreme creeps along, at a pace that only the solution would show.
-            pace = 3 * (np.abs(discount) + 1 / self.equation.horizon + 1e-9) * self.axes[state].length(x)
-            drift = (
-                drift
-                + (end not in self.equation.axes[state].ends)
-                * np.sign(end.condition(0.0, *place)[2 * state + 1])
-                * pace
-            )
+        for end in (end for k, axis in enumerate(self.equation.axes) if k != state for end in axis.ends):
+            if moderate and end.condition is not None:
+                # A running extreme creeps along, at a pace that only the solution would show.
+                pace = 3 * (np.abs(discount) + 1 / self.equation.horizon + 1e-9) * self.axes[state].length(x)
+                drift = drift + np.sign(end.condition(0.0, *place)[2 * state + 1]) * pace
         jumps = filled(sum(terms[self._first_rate : -2]), like)
         return Section(diffusion, drift, discount, jumps, np.array([filled(amount, like) for amount in amounts]))
 
@@ -112,7 +108,7 @@ class Scales:
         t = times.reshape(-1, *[1] * len(self._samples))
         local, place = self.local(t, self._samples), [x + 0 * t for x in self._samples]
         terms = [filled(term, _blank(place)) for term in local.terms(*self._resting(local, place))]
-        rates = terms[-2].reshape(len(times), len(self.regimes), -1)
+        rates: Array = terms[-2].reshape(len(times), len(self.regimes), -1)
         if len(self.regimes) > 1:
             # What counts is the slowest decay of all the regimes together.
             same = np.eye(len(self.regimes))

@@ -46,7 +46,7 @@ class Sparse:
             self._solved = None if singular else lambda b: dgetrs(dense, pivots, b, 1)[0]
         else:
             with suppress(RuntimeError):
-                order = "COLAMD" if links else "MMD_AT_PLUS_A"
+                order: Any = "COLAMD" if links else "MMD_AT_PLUS_A"
                 factors = splu(matrix.tocsr().T, order, 1e-3, 1, 4, options={"SymmetricMode": not links})
                 self._solved = lambda b: factors.solve(b, "T")
         return right * np.nan if self._solved is None else np.asarray(self._solved(right))

@@ -109,7 +109,7 @@ def _round_values(lower: float, upper: float, count: int) -> Array:
     return np.clip([float(f"{tick:.12g}") + 0.0 for tick in ticks], lower, upper)
 
 
-def records(solution: GridSolution, points: Sequence[dict[str, float]]) -> list[dict[str, Any]]:
+def records(solution: GridSolution, points: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """For each point, its value, error and controls. A control that does not settle is None."""
 
     def control(name: str, point: dict[str, float]) -> float | None:

@@ -248,7 +248,7 @@ class _Follower:
             holding = Model(
                 name="riskless",
                 parameters=spec.parameters,
-                states=[attrs.evolve(s, domain=domain) if s.symbol == safe.state else s for s in spec.states],
+                states=[attrs.evolve(s, domain=domain) if s.symbol == safe.state else s for s in spec._moving],
                 controls=spec.controls,
                 objective=Minimize(spec.objective.running, spec.objective.discount, exits),
                 correlations=spec.correlations,

@@ -86,6 +86,8 @@ def last_with_a_state(reduction: Reduction) -> Reduction:
 
 def dual_of(reduction: Reduction) -> tuple[Reduction, Dual | NoDual]:
     """The reduction whose problem is transformed, and its dual."""
+    if (extension := reduction.primal.extension) is not None:
+        return reduction, NoDual(f"with {extension}, the equation is not a local one in the slope")
     if reduction.safety.everywhere:
         return reduction, NoDual("the value is already known everywhere")
     try:

@@ -74,12 +74,15 @@ def _laws(jump: Jump, model: Model) -> Iterator[tuple[Law | None, sp.Expr]]:
     if jump._law is None:
         yield None, sp.S.One
         return
-    laws = [
-        jump._law._make(exact(part.xreplace(where)) if isinstance(part, sp.Basic) else part for part in jump._law)
-        for where in [regime.where for regime in model.regimes] or [{}]
-    ]
+    meanings: list[Any] = [regime.where for regime in model.regimes] or [{}]
+    laws = [_in_terms_of(jump._law, where) for where in meanings]
     for law in dict.fromkeys(laws):
         yield law, _in_regimes([k for k, other in enumerate(laws) if other == law], len(laws))
+
+
+def _in_terms_of(law: Law, where: Any) -> Law:
+    parts: list[Any] = [exact(part.xreplace(where)) if isinstance(part, sp.Basic) else part for part in law]
+    return Law(*parts)
 
 
 def with_known_landings(problem: Problem, edges: Sequence[Edge], facts: Facts) -> Problem:

@@ -40,7 +40,7 @@ def lower(spec: Spec, facts: Facts, inline: Inline) -> Lowered:
         )
     regimes = spec.regimes if isinstance(spec, Model) else ()
     in_regimes = links.regime_reader(spec) if isinstance(spec, Model) else sp.S
-    for where in [regime.where for regime in regimes] or [{}]:
+    for where in [dict(regime.where) for regime in regimes] or [{}]:
         facts.assumptions += [exact(relation.xreplace(where)) for relation in spec.assume]
 
     def named(price: sp.Expr) -> sp.Expr:

@@ -49,8 +49,13 @@ def find_postponement(reduction: Reduction) -> Postponement | None:
     """None if the problem is of another kind, or if a grid in one state will do."""
     problem, facts = reduction.lowered.problem, reduction.facts
     linear, states = as_linear(problem.hamiltonian, problem.jets), problem.states
-    shifts = getattr(reduction.spec, "jumps", ()) or getattr(reduction.spec, "regimes", ())
-    if len(states) < 2 or linear is None or shifts or reduction.safety.everywhere or not reduction.lowered.exits:
+    if (
+        len(states) < 2
+        or linear is None
+        or problem.extension
+        or reduction.safety.everywhere
+        or not reduction.lowered.exits
+    ):
         return None
     if sp.Tuple(linear.running).has(*states, *problem.control_symbols):
         return None

@@ -26,6 +26,7 @@ from ruinspec.derivation.steps import (
     statement,
     switching,
 )
+from ruinspec.errors import UnsupportedError
 from ruinspec.spec.base import Spec, checked_spec
 
 # The argument in order. The conditions come last, since any other step may add to them.
@@ -141,4 +142,7 @@ class Derivation:
 
 def derive(model: Spec) -> Derivation:
     """The HJB equation of a model, its optimizers, boundary conditions and reductions, as a worked argument."""
-    return Derivation(reduce_spec(checked_spec(model)))
+    reduction = reduce_spec(checked_spec(model))
+    if (extension := reduction.primal.extension) is not None:
+        raise UnsupportedError(f"A model with {extension} can be solved and emitted, but not yet printed or verified.")
+    return Derivation(reduction)

@@ -48,14 +48,14 @@ def _read(expr: sp.Expr, spec: Model, notation: Notation) -> sp.Expr:
 
 def _dynamics(spec: Model, notation: Notation) -> Iterator[Block]:
     clock = sp.Symbol(notation.facts.fresh("t", "s", "tau")) if spec.time is None else spec.time
-    single = len(spec.states) == 1
+    single = len(spec._moving) == 1
     yield ("While no action is taken, the" if spec.actions else "The") + (
         " state follows" if single else " states follow"
     )
-    own = {state.symbol.name for state in spec.states}
-    used = [name for state in spec.states for name, size in state.noises.items() if size != 0]
-    noises = {name: sp.Symbol(f"B_{name}" if name in own else name) for s in spec.states for name in s.noises}
-    for state in spec.states:
+    own = {state.symbol.name for state in spec._moving}
+    used = [name for state in spec._moving for name, size in state.noises.items() if size != 0]
+    noises = {name: sp.Symbol(f"B_{name}" if name in own else name) for s in spec._moving for name in s.noises}
+    for state in spec._moving:
         moves = [(state.drift, clock), *((size, noises[name]) for name, size in state.noises.items())]
         terms = [
             Differential(_read(size, spec, notation), by, sp.S(int(by == clock))) for size, by in moves if size != 0
