@@ -131,7 +131,16 @@ def test_two_states_that_do_not_reduce():
     assert same(form.equation, (r * w - c) * f.diff(w) + mu * y * f.diff(y) + noise - y * f)
 
 
-@pytest.mark.parametrize("name", shipped_files())
+EXTENDED = ["ambiguity_ruin", "couple_ruin", "dividend_fixed_cost", "lifetime_drawdown", "perturbed_cramer_lundberg"]
+
+
+@pytest.mark.parametrize("name", EXTENDED)
+def test_what_cannot_be_printed_is_refused(name):
+    with pytest.raises(rs.UnsupportedError, match="can be solved and emitted"):
+        rs.derive(rs.load(name))
+
+
+@pytest.mark.parametrize("name", [name for name in shipped_files() if name not in EXTENDED])
 def test_nothing_internal_shows(name):
     derivation = rs.derive(rs.load(name))
     assert not re.search(r"Dummy|Derivative|Subs|Piecewise|\bnan\b|\bzoo\b|[+-] oo", str(derivation))

@@ -47,7 +47,7 @@ class Sparse:
         else:
             with suppress(RuntimeError):
                 order: Any = "COLAMD" if links else "MMD_AT_PLUS_A"
-                factors = splu(matrix.tocsr().T, order, 1e-3, 1, 4, options={"SymmetricMode": not links})
+                factors: Any = splu(matrix.tocsr().T, order, 1e-3, 1, 4, options={"SymmetricMode": not links})
                 self._solved = lambda b: factors.solve(b, "T")
         return right * np.nan if self._solved is None else np.asarray(self._solved(right))
 

@@ -40,11 +40,25 @@ def is_zero(expr: sp.Expr) -> bool:
     """Whether an expression vanishes as a rational function of its parts. False may also mean "not shown"."""
     if expr.is_Atom:
         return bool(expr == 0)
+    if sp.count_ops(expr) > 60 and _is_clearly_not_zero(expr):
+        return False  # expanding a long expression can take minutes
     hidden, parts = opaque(expr)
     numerator = sp.expand(hidden.as_numer_denom()[0])
     if numerator != 0 and any(part.is_Pow for part in parts.values()):
         numerator = sp.expand(numerator.xreplace(parts), power_base=False, power_exp=False, log=False)
     return bool(numerator == 0)
+
+
+def _is_clearly_not_zero(expr: sp.Expr) -> bool:
+    symbols = sorted(expr.free_symbols, key=sp.default_sort_key)
+    try:
+        values = [
+            expr.xreplace({s: sp.Float(k + 2, digits) ** -0.7 for k, s in enumerate(symbols)}) for digits in (30, 60)
+        ]
+        rough, fine = map(complex, values)
+    except (TypeError, ValueError):
+        return False
+    return abs(rough - fine) < 1e-6 * abs(fine)
 
 
 def tidy(expr: sp.Expr) -> sp.Expr:
