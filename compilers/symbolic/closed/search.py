@@ -32,7 +32,8 @@ def find_solution(
         raise NoFormula("a partial differential equation is left")
     if any(call.func in facts.nested for call in sp.Tuple(*problem.expressions()).atoms(AppliedUndef)):
         raise NoFormula("the equation holds another model's value, which has no formula here")
-    if sp.count_ops(problem.hamiltonian) > MOST_OPERATIONS:
+    cases = [case.value for optimum in elimination.optima for case in optimum.cases]
+    if sp.count_ops(problem.hamiltonian) > MOST_OPERATIONS or sum(map(sp.count_ops, cases)) > MOST_OPERATIONS / 2:
         raise NoFormula("the equation is too long to search")
     methods: list[Callable[[Any, Sheet], Sheet]]
     if problem.states:
