@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from math import comb, prod
 from typing import NamedTuple
 
 import sympy as sp
@@ -61,11 +62,22 @@ def _is_clearly_not_zero(expr: sp.Expr) -> bool:
     return abs(rough - fine) < 1e-6 * abs(fine)
 
 
+def _expanded_terms(expr: sp.Expr) -> int:
+    """At most how many terms expanding makes, denominators included. A short nest of powers can make millions."""
+    counts = [_expanded_terms(part) for part in expr.args]
+    if expr.is_Pow and expr.exp.is_Rational:
+        power = min(max(abs(int(expr.exp)), 1), 1000)
+        return comb(min(counts[0], 10_000) + power - 1, power)
+    return sum(counts) if expr.is_Add else prod(counts)
+
+
 def tidy(expr: sp.Expr) -> sp.Expr:
     """The shortest of a few cheap rewritings."""
     if expr.is_Atom or (size := sp.count_ops(expr)) > 120 or expr.has(sp.oo, -sp.oo, sp.zoo, sp.nan):
         return expr
     hidden, parts = opaque(expr)
+    if _expanded_terms(hidden) > 1000:
+        return expr
     forms = [sp.factor_terms(sp.expand(hidden))]
     if size <= 45:
         forms.append(sp.factor(hidden))
