@@ -89,7 +89,8 @@ class Lengths:
             distance = distance[(distance > 1e-9 * abs(anchor)) & (distance < abs(limit - anchor))]
             if len(distance) < 3:
                 continue
-            section = self.section(anchor + direction * distance, False)
+            section, beside = (self.section(anchor + direction * distance * k, False) for k in (1, 1 + 1e-7))
+            section = section._replace(amounts=_without_noise(section.amounts, beside.amounts))
             for diffusion, drift, discount, jumps, *amounts in zip(*section[:4], *section.amounts, strict=True):
                 for term in (diffusion, drift, discount, *amounts):
                     known = np.isfinite(term) & (term != 0)
@@ -176,6 +177,15 @@ class Lengths:
             np.where(along > 0, 2 * rate / (along + root), (root - along) / (2 * diffusion)), nan=1e99, posinf=1e99
         )
         return _integral(fading.min(axis=0), x)
+
+
+def _without_noise(term: Array, beside: Array) -> Array:
+    """Unknown from where cancellation leaves only rounding, which shows as a change over a tiny step."""
+    erratic = np.abs(term - beside) > 1e-4 * np.abs(term)
+    erratic = erratic & np.roll(erratic, -1, axis=-1)  # one sample alone may lie on a jump or a root
+    settled = np.logical_or.accumulate(~erratic & (term != 0), axis=-1)
+    lost = np.logical_or.accumulate(erratic & (np.cumsum(settled & ~erratic, axis=-1) > 20), axis=-1)
+    return np.where(lost, np.nan, term)
 
 
 def _growth(section: Section) -> Array:
