@@ -56,6 +56,12 @@ def _around(points: list[float], nearest: list[float], lower: float, upper: floa
     return merged[(merged >= lower) & (merged <= upper)]
 
 
+def _undiscounted_jumps(scales: Scales) -> bool:
+    links = scales.local(0.0, [scales.regimes[:, None], *map(np.array, scales.typical)]).links
+    jumps = any(link.regime is None and link.size is None for link in links)
+    return jumps and scales.equation.march is None and not scales.discount(np.zeros(1)).min() > 0
+
+
 class Grading:
     """For a solution that is wanted in `box`. `reach` adds what the cuts must stay clear of."""
 
@@ -66,6 +72,8 @@ class Grading:
         # A cell's second difference is about the fineness squared, relative to the value.
         self.fineness = 0.1 if not plane else 0.2 if tol > 3e-6 else 0.15
         self.growth = 1.0 if plane else 0.7  # the logarithm of the largest ratio of two neighbouring cells
+        if len(scales.axes) == 1 and scales.axes[0].open_sides and _undiscounted_jumps(scales):
+            self.growth /= 2  # a jump and the drift against it read different cells, whose ratio could turn their sum
         self.most_cells = 30 if plane else 300
         self.depths = [6.0 if plane else 10.0 for _ in scales.axes]
         self.reach: Box = (*box[:STATES], *map(self._reach, range(len(scales.axes))))
