@@ -63,4 +63,6 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
         gain = min(max(gain, before / (0.02 * raw)), 64)  # the first grid may have been too coarse to say anything
     # Where a control meets a bound the error is erratic too, though smaller.
     least = (1.0 if kind.cheap else 0.6) * (2 if kind.switching else 1)
+    if kind.cheap and order >= 2.5:
+        least /= 2  # the changes still to come add up to a fifth of the last one at most
     return Fit(observed, share, gain, float(np.clip(3 / max(2**order - 1, 1e-9), least, most)))
