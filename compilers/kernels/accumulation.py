@@ -41,8 +41,8 @@ class Accumulation:
             return self.series[k] @ np.cos(angle * np.arange(_DEGREE + 1))
         t = np.asarray(t, dtype=float)
         rate, flow = (filled(term, t) for term in self.rate_and_flow(t))
-        # Past this rate nothing but the present counts.
-        abrupt = ~(rate * t < 1e15) & np.isinf(self.horizon)
+        # Past this rate nothing but the present counts, and past this flow looking ahead would overflow.
+        abrupt = ~((rate * t < 1e15) & (np.abs(flow) < 1e100)) & np.isinf(self.horizon)
         if (latest := t[~abrupt].max(initial=0)) > self.covered:
             self._cover(latest)
         k = np.maximum(self.starts.searchsorted(t, "right") - 1, 0)

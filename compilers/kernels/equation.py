@@ -21,6 +21,7 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Terms = Sequence[Any]  # the factors of those of V_xx, V_x, V_yy, V_y, V_xy that exist, links' rates, discount, running
 EPSILON = float(np.finfo(float).eps)
+MOST_DOUBLINGS = 7  # of the points at which a random jump is read, where no state is left
 STATES = 2  # the position of the first state among the coordinates
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .equation import EPSILON, STATES, Array, Indices, Mask
+from .equation import EPSILON, MOST_DOUBLINGS, STATES, Array, Indices, Mask
 from .extrapolation import Fit, Roughness, fitted
 from .interpolation import continuous, envelope, field_at
 from .level import Level, solved_again
@@ -62,12 +62,20 @@ class Ladder:
 
     @property
     def has_grid(self) -> bool:
-        return bool(continuous(self.top.grid)) or any(each.ladder.has_grid for each in self.top.setting.inputs)
+        inputs = self.top.setting.inputs
+        return bool(continuous(self.top.grid)) or self._only_draws or any(each.ladder.has_grid for each in inputs)
+
+    @property
+    def _only_draws(self) -> bool:
+        """Whether the draws of a random jump are all that there is to refine."""
+        links = () if continuous(self.top.grid) else self.top.instant(0.0)[0].local.links
+        return any(link.law is not None for link in links)
 
     @property
     def rungs_left(self) -> int:
         shape, axes = self.top.value.shape, continuous(self.top.grid)
         room = [each.ladder.rungs_left for each in self.top.setting.inputs]
+        room += [MOST_DOUBLINGS - self.rungs] * self._only_draws
         if axes:
             setting = self.top.setting
             iterated = not setting.equation.solver.exact and (self.top.acted or len(setting.default))

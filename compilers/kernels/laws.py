@@ -13,6 +13,7 @@ from .roots import line_samples
 
 MOST_ATOMS = 300
 MOST_PANELS = 200
+TAILS = (1e-40, 1e-100)  # the chances beyond the outermost panels
 _gauss = cache(leggauss)
 
 
@@ -76,10 +77,13 @@ class Density:
                 edges.insert(position + 1, start + 1 + int(np.abs(inner - centre).argmin()))
             else:
                 position += 1
-        ends = [
-            end if np.isfinite(end) else y[edge] for end, edge in zip(self.ends, (edges[0], edges[-1]), strict=True)
-        ]
-        return np.array([ends[0], *y[edges[1:-1]], ends[1]])
+        # A value that grows exponentially makes far rarer draws count.
+        below = y[np.searchsorted(np.cumsum(masses), TAILS)]
+        above = y[::-1][np.searchsorted(np.cumsum(masses[::-1]), TAILS)]
+        first, last = y[[edges[0], edges[-1]]]
+        lower = [self.ends[0]] if np.isfinite(self.ends[0]) else [first, *below[below < first]]
+        upper = [self.ends[1]] if np.isfinite(self.ends[1]) else [last, *above[above > last]]
+        return np.unique([*lower, *y[edges[1:-1]], *upper])
 
     def rule(self, breaks: Array, order: int) -> tuple[Array, Array]:
         """Draws and their chances along a first dimension, with no panel across one of the stacked `breaks`."""

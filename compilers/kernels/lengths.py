@@ -124,7 +124,9 @@ class Lengths:
         x = at + inward * self.near * np.array([1e-9, 1e-2])
         resting, moderate = self.section(x, False), self.section(x, True)
         (drift, running), noise = np.abs([resting.drift.T, resting.amounts[0].T]), moderate.diffusion.T
-        stalls = (drift[0] < 1e-3 * drift[1]) & (resting.diffusion.T[0] <= 1e-3 * resting.diffusion.T[1])
+        # Where the exit can be held off, the value may jump.
+        held = (drift[0] < 1e-3 * drift[1]) | (inward * resting.drift.T[0] >= 0)
+        stalls = held & (resting.diffusion.T[0] <= 1e-3 * resting.diffusion.T[1])
         return bool(np.any(stalls | ~(noise[0] > 1e-3 * noise[1]) | ~(running[0] <= 5 * running[1])))
 
     def _tame(self, outward: int, distance: float) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .equation import Array, Indices, filled
+from .equation import MOST_DOUBLINGS, Array, Indices, filled
 from .errors import ConvergenceError
 from .interpolation import stencil_on
 from .mesh import Grid
@@ -48,7 +48,9 @@ class Link:
         """For each place: the nodes of one time that it reads and their weights, both stacked, and what is added."""
         draws, chances = np.zeros([1] * (like.ndim + 1)), np.ones(1)
         if self.law is not None:
-            draws, chances = self.law.rule(self.aimed(self.targets(grid, rungs), controls, like), 3 + rungs)
+            # With no state, no mesh divides the law, so the rule itself is refined as a mesh would be.
+            order = 3 + rungs if len(grid) > 2 else 4 * 2 ** min(rungs, MOST_DOUBLINGS)
+            draws, chances = self.law.rule(self.aimed(self.targets(grid, rungs), controls, like), order)
         whole = np.empty((len(draws), *like.shape))
         if whole.size * width ** (len(grid) - 2) > MOST_READINGS:
             raise ConvergenceError("A random jump needs too many values on so fine a grid. Loosen tol, or pass `at`.")

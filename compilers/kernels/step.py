@@ -80,6 +80,9 @@ class Step:
         for face in self.cells.faces:
             diffusion, drift = stacked[2 * face.state : 2 * face.state + 2][face.nodes]
             barred[face.nodes] |= (drift * face.inward < 0) | (diffusion > 0)
+        if (stacked[-2] < 0).any():
+            # A push that enlarges the scale must reach another node first, or it would feed on its own value.
+            barred |= Rows(self.cells, stacked).diagonal <= -1e-9 * stacked[-2]
         stacked[:, barred] = np.array([*[0] * (len(terms) - 2), 1, self.sense * np.inf])[:, None]
         return Rows(self.cells, stacked)
 

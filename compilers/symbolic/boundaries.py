@@ -96,6 +96,8 @@ def classified(problem: Problem, state: sp.Symbol, side: int, facts: Facts) -> E
     ]
     impulses = [link for link in problem.links if link.size is not None and link.landing[state] != state]
     pushing += [name for name, expr in problem.inequalities.items() if expr.has(*(link.gain for link in impulses))]
+    if holding and problem.terminal is not None and _is_infinite(facts.at(problem.terminal, there)):
+        return End(at, "open", reason="the terminal amount is not finite there, and the state need never reach it")
     # Only the controls that move this state are forced; the others remain free to keep the amounts finite.
     forced = [{u: value for u, value in policy.items() if sp.Tuple(diffusion, drift).has(u)} for policy in holding]
     finite = [policy for policy in forced if not _is_infinite(facts.at(at_end.hamiltonian, policy))]
