@@ -131,22 +131,14 @@ def test_two_states_that_do_not_reduce():
     assert same(form.equation, (r * w - c) * f.diff(w) + mu * y * f.diff(y) + noise - y * f)
 
 
-EXTENDED = ["ambiguity_ruin", "couple_ruin", "dividend_fixed_cost", "lifetime_drawdown", "perturbed_cramer_lundberg"]
-
-
-@pytest.mark.parametrize("name", EXTENDED)
-def test_what_cannot_be_printed_is_refused(name):
-    with pytest.raises(rs.UnsupportedError, match="can be solved and emitted"):
-        rs.derive(rs.load(name))
-
-
-@pytest.mark.parametrize("name", [name for name in shipped_files() if name not in EXTENDED])
+@pytest.mark.parametrize("name", list(shipped_files()))
 def test_nothing_internal_shows(name):
     derivation = rs.derive(rs.load(name))
     assert not re.search(r"Dummy|Derivative|Subs|Piecewise|\bnan\b|\bzoo\b|[+-] oo", str(derivation))
     assert derivation.latex().count("{") == derivation.latex().count("}")
     assert all(step.title and step.explanation for step in derivation.steps)
-    for form in filter(None, [derivation.primal, derivation.reduced]):
+    forms = list(filter(None, [derivation.primal, derivation.reduced]))
+    for form in [*forms, *(each for whole in forms for each in whole.regimes.values())]:
         parts = [form.equation, *form.optimizers.values(), *form.inequalities.values(), *derivation.conditions]
         assert not any(isinstance(symbol, sp.Dummy) for symbol in sp.Tuple(*parts).free_symbols)
 

@@ -36,10 +36,14 @@ class Optimum:
 
     def chosen(self, part: Callable[[Case], sp.Expr], sense: int) -> sp.Expr:
         """A part of whichever case is optimal."""
-        arms, no_worse = [], sp.Le if sense > 0 else sp.Ge
+
+        def no_worse(one: sp.Expr, other: sp.Expr) -> sp.Basic:
+            return (sp.Le if sense > 0 else sp.Ge)(one, other, evaluate=one.is_number and other.is_number)
+
+        arms = []
         for k, case in enumerate(self.cases[:-1]):
             beats = [
-                sp.Or(*(c.negated for c in rival.conditions), no_worse(case.value, rival.value, evaluate=False))
+                sp.Or(*(c.negated for c in rival.conditions), no_worse(case.value, rival.value))
                 for rival in self.cases[k + 1 :] * self.contest
             ]
             arms.append((part(case), _comparable(sp.And(*case.conditions, *beats))))

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import attrs
 import sympy as sp
 
-from ruinspec.compilers.problem import End
+from ruinspec.compilers.problem import End, Problem
 from ruinspec.compilers.symbolic.algebra import as_linear, by_jets, tidy, undefined
-from ruinspec.compilers.symbolic.boundaries import classified, tangent_terms
+from ruinspec.compilers.symbolic.boundaries import _is_out_of_reach, classified, tangent_terms
+from ruinspec.compilers.symbolic.pipeline import Reduction
 from ruinspec.derivation.spelling import equality
 from ruinspec.errors import RuinspecError
 
@@ -26,6 +27,25 @@ class Boundary:
     _shown: sp.Basic = attrs.field(
         default=attrs.Factory(lambda self: self.condition, takes_self=True), repr=False, eq=False
     )
+
+
+def without_unreached_exits(problem: Problem, reduction: Reduction) -> Problem:
+    """As in the solver, an exit that the state cannot drift or diffuse into gives no boundary value."""
+    for axis in problem.axes:
+        for side, end in enumerate(axis.ends):
+            if end.kind == "exit" and _is_out_of_reach(problem, axis.symbol, side, reduction.facts):
+                try:
+                    end = classified(problem, axis.symbol, side, reduction.facts)
+                except RuinspecError:
+                    if not reduction.scalings:
+                        raise
+                    end = End(end.at, "open", reason="the reduced form says what happens there")
+                reason = (
+                    f"the state cannot drift or diffuse into this exit, which gives no boundary value; {end.reason}"
+                )
+                end = attrs.evolve(end, reason=reason.replace("there is no exit, so ", ""))
+                problem = problem.with_axis(problem.axis(axis.symbol).with_end(side, end))
+    return problem
 
 
 def find_boundaries(form: "Form") -> Iterator[Boundary]:
@@ -57,18 +77,25 @@ def _at_end(form: "Form", state: sp.Symbol, side: int, end: End) -> Boundary:
         condition = equality(problem.jets.value, end.value)
         if end.kind == "safe" and (edge := form._reduction.safety.edge) is not None and edge.action is not None:
             reason += f"; the action {edge.action!r} is taken, and the value may have a kink, so no smooth pasting"
+    elif end.condition is not None:
+        condition = equality(facts.at(end.condition, there), 0)
+        diffusion = tangent_terms(problem, state)[0]
+        if diffusion == 0 or diffusion.has(*(u.symbol for u in problem.choices)):
+            reason += ", unless the state has no noise there and does not drift outwards"
     elif end.kind == "pushed":
         name = next(name for name in problem.inequalities if repr(name) in reason)
-        condition = equality(facts.at(problem.inequalities[name], there), 0)
+        condition = equality(
+            form._inequalities[name] if problem.sizes else facts.at(problem.inequalities[name], there), 0
+        )
     elif end.kind == "held":
         diffusion, drift = (facts.at(term, there) for term in tangent_terms(problem, state))
-        if sp.Tuple(diffusion, drift).has(*problem.control_symbols):
+        if sp.Tuple(diffusion, drift).has(*(u.symbol for u in problem.choices)):
             inward = (sp.Ge, sp.Le)[side](tidy(drift), 0, evaluate=False)
             condition = sp.And(equality(diffusion, 0) if diffusion != 0 else sp.true, inward)
             condition = sp.true if condition.atoms(sp.Dummy) else form._in_declared_controls(condition)
         elif not undefined(equation := facts.at(form._elimination.equation, there)):
             condition = equality(equation, 0)
-            if problem.controls:  # in print it would only repeat the equation
+            if problem.controls or problem.adversaries:  # in print it would only repeat the equation
                 return Boundary(place, form._applied(condition, there), reason, sp.true)
     return Boundary(place, form._applied(condition, there), reason)
 
@@ -78,6 +105,8 @@ def _unclassified(form: "Form", state: sp.Symbol, side: int) -> End:
     at = form._problem.axis(state).ends[side].at
     if form._reduction.safety.everywhere:
         return End(at, "open", reason="the value is the same everywhere")
+    if any(state == extreme.symbol for extreme in getattr(form._reduction.spec, "_extremes", ())):
+        return End(at, "open", reason="a running extreme has no motion of its own, so nothing is imposed")
     try:
         return classified(form._problem, state, side, form._facts)
     except RuinspecError:
@@ -113,6 +142,11 @@ def _at_frontier(form: "Form", name: str) -> Iterator[Boundary]:
         return Boundary(equality(state, level), form._applied(condition, there), reason, form._applied(condition))
 
     frontier = f"on any frontier of the region where {name!r} is taken"
+    if gain.has(*problem.gains):
+        condition = equality(form._inequalities[name], 0)
+        reason = f"value matching {frontier}" + f", with smooth pasting, since {state} has noise" * (state in noisy)
+        yield Boundary(equality(state, level), form._applied(condition, there), reason, form._applied(condition))
+        return
     yield boundary(gain, f"{'value matching' if stops else 'the inequality binds'} {frontier}")
     if state in noisy and not any(len(order) > 1 and gain.has(jet) for order, jet in jets.symbols.items()):
         slope = facts.diff(gain, state)

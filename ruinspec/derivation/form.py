@@ -7,11 +7,14 @@ import attrs
 import sympy as sp
 
 from ruinspec.compilers.problem import Chart, Problem
+from ruinspec.compilers.symbolic.adversary import against_adversaries
 from ruinspec.compilers.symbolic.algebra import by_jets
 from ruinspec.compilers.symbolic.elimination import Elimination, eliminate
 from ruinspec.compilers.symbolic.pipeline import Reduction
-from ruinspec.derivation.boundaries import Boundary, find_boundaries
-from ruinspec.derivation.printers import plain
+from ruinspec.derivation.boundaries import Boundary, find_boundaries, without_unreached_exits
+from ruinspec.derivation.links import eliminate_steered, gains, steering
+from ruinspec.derivation.printers import Extremum, plain
+from ruinspec.derivation.regimes import own_chart, own_problem
 from ruinspec.derivation.spelling import jet_meanings, nested_function, rewritten, spelled
 from ruinspec.spec.hjb import HJB
 
@@ -19,9 +22,40 @@ from ruinspec.spec.hjb import HJB
 class Form:
     """An equation for an unknown function, with its optimizers, inequalities and boundary conditions."""
 
-    def __init__(self, reduction: Reduction, problem: Problem, chart: Chart, unknown: sp.Expr | None = None) -> None:
+    def __init__(
+        self, reduction: Reduction, problem: Problem, chart: Chart, unknown: sp.Expr | None = None, position: int = 0
+    ) -> None:
+        self._whole, self._whole_chart, self._position = problem, chart, position
+        self._family = {position: self}
+        self._stem = _unknown(reduction, problem) if unknown is None else unknown
+        if problem.regimes:
+            problem, chart = own_problem(reduction, problem, position), own_chart(chart, position)
+        if self._whole is reduction.primal and not reduction.safety.everywhere:
+            problem = without_unreached_exits(problem, reduction)
         self._reduction, self._problem, self._chart, self._facts = reduction, problem, chart, reduction.facts
-        self.unknown: sp.Expr = _unknown(reduction, problem) if unknown is None else unknown
+        self.unknown: sp.Expr = self._named(self._stem, position)
+
+    @cached_property
+    def regimes(self) -> dict[str, "Form"]:
+        """The form of each regime, by name. A model's own form is that of its first regime."""
+        for k in range(len(self._whole.regimes)):
+            if k not in self._family:
+                self._family[k] = Form(self._reduction, self._whole, self._whole_chart, self._stem, k)
+                self._family[k]._family = self._family
+        return {name: self._family[k] for k, name in enumerate(self._whole.regimes)}
+
+    @property
+    def _system(self) -> list["Form"]:
+        return list(self.regimes.values()) or [self]
+
+    def _titled(self, title: str) -> str:
+        return f"{title} in the regime {self._whole.regimes[self._position]!r}" if self._whole.regimes else title
+
+    def _named(self, stem: sp.Expr, position: int | None) -> sp.Expr:
+        if not self._whole.regimes:
+            return stem
+        name = f"{stem.name}_{self._whole.regimes[self._position if position is None else position]}"
+        return sp.Function(name)(*stem.args) if stem.args else sp.Symbol(name, real=True)
 
     @classmethod
     def _nested(cls, function: sp.FunctionClass, outer: Reduction) -> "Form":
@@ -43,7 +77,7 @@ class Form:
     @cached_property
     def optimizers(self) -> dict[sp.Symbol, sp.Expr]:
         """The declared controls, in their declared units. One without a formula is a function such as `pi_opt(w)`."""
-        best = self._elimination.optimizers
+        best = self._best
         return {u: self._public(self._chart.scales.get(u, 1) * best[u]) for u in self._controls}
 
     @cached_property
@@ -74,7 +108,22 @@ class Form:
 
     @cached_property
     def _elimination(self) -> Elimination:
-        return eliminate(self._problem, self._facts)
+        problem = self._answered[0]
+        return eliminate_steered(self, problem) if steering(problem) else eliminate(problem, self._facts)
+
+    @cached_property
+    def _answered(self) -> tuple[Problem, Mapping[sp.Symbol, sp.Expr]]:
+        """The problem once the adversaries have responded, and their responses to the controls."""
+        return against_adversaries(self._problem, self._facts)
+
+    @cached_property
+    def _best(self) -> dict[sp.Symbol, sp.Expr]:
+        best = dict(self._elimination.optimizers)
+        return best | {u: rewritten(response, best.get) for u, response in self._answered[1].items()}
+
+    @cached_property
+    def _gains(self) -> dict[sp.Symbol, sp.Expr]:
+        return dict(gains(self, lambda position: self._named(self._stem, position)))
 
     @cached_property
     def _boundaries(self) -> tuple[Boundary, ...]:
@@ -88,9 +137,14 @@ class Form:
     @property
     def _inequalities(self) -> dict[str, sp.Expr]:
         jets = self._problem.jets
-        return {
-            name: by_jets(e, jets) if self._chart != Chart() else e for name, e in self._problem.inequalities.items()
-        }
+
+        def written(expr: sp.Expr) -> sp.Expr:
+            sizes = [link.size.symbol for link in self._problem.links if link.size and expr.has(link.gain)]
+            if sizes:
+                return Extremum(sp.S(self._problem.sense), sp.Tuple(expr), sp.Tuple(*sizes))
+            return by_jets(expr, jets) if self._chart != Chart() else expr
+
+        return {name: written(expr) for name, expr in self._problem.inequalities.items()}
 
     @property
     def _substitutions(self) -> dict[sp.Expr, sp.Expr]:
@@ -99,7 +153,7 @@ class Form:
             return {}
         value = chart.factor * self.unknown.xreplace(chart.coordinates) + chart.offset
         variables = {z: expr for z, expr in chart.coordinates.items() if z in self._problem.states}
-        return {**variables, _unknown(self._reduction, self._reduction.primal): value}
+        return {**variables, self._named(_unknown(self._reduction, self._reduction.primal), None): value}
 
     def _in_declared_controls(self, expr: sp.Basic) -> sp.Basic:
         return rewritten(expr, {u: u / scale for u, scale in self._chart.scales.items()}.get)
@@ -107,6 +161,7 @@ class Form:
     def _applied(self, expr: sp.Basic, at: Mapping[sp.Symbol, sp.Expr] | None = None) -> sp.Basic:
         """An expression in jets, in terms of the unknown; at a place, if one is given."""
         meanings = jet_meanings(self._problem.jets, self.unknown, at or {})
+        meanings |= {gain: rewritten(change, (at or {}).get) for gain, change in self._gains.items()}
         if at:
             slopes = {d: sp.Dummy() for d in expr.atoms(sp.Derivative) if d.has(*at)}
             meanings |= {mark: sp.Subs(d, tuple(at), tuple(at.values())) for d, mark in slopes.items()} | dict(at)

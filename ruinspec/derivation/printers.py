@@ -140,6 +140,8 @@ class Text(_Ordering, StrPrinter):
     def _print_Extremum(self, expr: Extremum) -> str:
         sense, options, controls = expr.args
         name, inside = "min" if sense > 0 else "max", ", ".join(map(self._print, options))
+        if controls and options[0].is_Add:
+            inside = f"({inside})"
         return f"{name}[{', '.join(map(self._print, controls))}] {inside}" if controls else f"{name}{{{inside}}}"
 
     def _print_Differential(self, expr: Differential) -> str:
@@ -192,6 +194,7 @@ class Latex(_Ordering, LatexPrinter):
         sense, options, controls = expr.args
         name, inside = r"\min" if sense > 0 else r"\max", r",\; ".join(map(self._print, options))
         if controls:
+            inside = rf"\left({inside}\right)" if options[0].is_Add else inside
             return rf"{name}_{{{', '.join(map(self._print, controls))}}} {inside}"
         return rf"{name}\left\{{{inside}\right\}}"
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from ruinspec.compilers.problem import Chart
+from ruinspec.compilers.problem import REGIME, Chart
 from ruinspec.compilers.symbolic.algebra import by_jets
 from ruinspec.compilers.symbolic.legendre import NoDual, dual_of
 from ruinspec.compilers.symbolic.pipeline import Reduction, reduce_spec
@@ -26,7 +26,6 @@ from ruinspec.derivation.steps import (
     statement,
     switching,
 )
-from ruinspec.errors import UnsupportedError
 from ruinspec.spec.base import Spec, checked_spec
 
 # The argument in order. The conditions come last, since any other step may add to them.
@@ -52,7 +51,7 @@ class Derivation:
     @cached_property
     def hjb(self) -> sp.Expr:
         """The expression that is optimized over the controls."""
-        return self.primal._public(self._hamiltonian)
+        return self.primal._public(self._hamiltonian(self.primal))
 
     @cached_property
     def primal(self) -> Form:
@@ -77,9 +76,22 @@ class Derivation:
 
     @cached_property
     def safe_level(self) -> sp.Expr | None:
-        """The level from which the best possible value is certain; None if there is none, or it has no formula."""
+        """The level from which the best possible value is certain; None if there is none, or it has no formula.
+
+        Under regimes it is that of the first.
+        """
+        return self._safe_level(0)
+
+    @cached_property
+    def safe_levels(self) -> dict[str, sp.Expr | None]:
+        """The safe level of each regime, by name."""
+        return {name: self._safe_level(k) for k, name in enumerate(self._reduction.primal.regimes)}
+
+    def _safe_level(self, position: int) -> sp.Expr | None:
         safety = self._reduction.safety
         level = self._reach if safety.edge is None or safety.doubtful else safety.edge.level
+        if level is not None and level.has(REGIME) and (level := level.xreplace({REGIME: position})).is_infinite:
+            return None
         return None if level is None else spelled(level, self._facts)
 
     @cached_property
@@ -121,9 +133,9 @@ class Derivation:
     def _title(self) -> str:
         return f"Derivation of {self._reduction.spec.name}"
 
-    @cached_property
-    def _hamiltonian(self) -> sp.Expr:
-        return neat(by_jets(self._reduction.lowered.declared, self._reduction.primal.jets), self._facts)
+    def _hamiltonian(self, form: Form) -> sp.Expr:
+        declared = self._reduction.lowered.declared.xreplace({REGIME: form._position})
+        return neat(by_jets(declared, [*form._problem.jets, *form._problem.gains]), self._facts)
 
     @cached_property
     def _nested(self) -> list[Form]:
@@ -131,7 +143,7 @@ class Derivation:
 
     @property
     def _forms(self) -> list[Form]:
-        return [*self._nested, *filter(None, [self.primal, self.reduced])]
+        return [each for form in filter(None, [*self._nested, self.primal, self.reduced]) for each in form._system]
 
     @cached_property
     def _argument(self) -> tuple[tuple[Step, ...], tuple[Constant, ...], sp.Expr | None]:
@@ -142,7 +154,4 @@ class Derivation:
 
 def derive(model: Spec) -> Derivation:
     """The HJB equation of a model, its optimizers, boundary conditions and reductions, as a worked argument."""
-    reduction = reduce_spec(checked_spec(model))
-    if (extension := reduction.primal.extension) is not None:
-        raise UnsupportedError(f"A model with {extension} can be solved and emitted, but not yet printed or verified.")
-    return Derivation(reduction)
+    return Derivation(reduce_spec(checked_spec(model)))

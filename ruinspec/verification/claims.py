@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+import attrs
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
@@ -13,6 +14,7 @@ from ruinspec.compilers.symbolic.cells import Cell
 from ruinspec.derivation import result
 from ruinspec.derivation.dual_form import DualForm
 from ruinspec.derivation.form import Form
+from ruinspec.derivation.regimes import in_every_regime
 from ruinspec.derivation.relations import tidied
 from ruinspec.derivation.spelling import rewritten
 from ruinspec.errors import SpecError, UnsupportedError, unknown_name
@@ -20,11 +22,12 @@ from ruinspec.spec.base import checked_spec
 from ruinspec.verification.duals import Pasting, between_free_boundaries
 from ruinspec.verification.ends import end_statements, tends
 from ruinspec.verification.equations import equation_statement, on_equation, solvable_for
+from ruinspec.verification.links import Reading, check_supported, gains_in_readings, gains_of
 from ruinspec.verification.points import NoValue, Point
 from ruinspec.verification.reading import in_jets, read
 from ruinspec.verification.trial import STEPS, Failure, Statement, Trial, nonzero
 from ruinspec.verification.values import Candidate
-from ruinspec.verification.verdict import Verdict
+from ruinspec.verification.verdict import Check, Verdict
 
 Rules = dict[sp.Symbol, sp.Expr]
 
@@ -32,18 +35,41 @@ Rules = dict[sp.Symbol, sp.Expr]
 def verify(target: Any, value: Any = None, controls: Mapping[Any, Any] | None = None, equation: Any = None) -> Verdict:
     """Check a value, controls or an equation against a model or a `Form`, for all admissible parameters."""
     form = target if isinstance(target, Form) else result.derive(checked_spec(target)).primal
-    rules = _read_controls(form, {} if controls is None else controls)
-    if value is None and not rules and equation is None:
+    by_regime = isinstance(controls, Mapping) and any(isinstance(each, Mapping) for each in controls.values())
+    policies = _per_regime(form, controls, "controls") if by_regime else {form: {} if controls is None else controls}
+    rules = {each: _read_controls(each, policy) for each, policy in policies.items()}
+    equations = {} if equation is None else _per_regime(form, equation, "equation")
+    values = {} if value is None else {e: read_value(e, v) for e, v in _per_regime(form, value, "value").items()}
+    if not values and not any(rules.values()) and not equations:
         raise SpecError("There is nothing to verify. Give a value, controls or an equation.")
-    verdicts = []
-    if equation is not None:
-        verdicts.append(_equation_verdict(form, equation))
-    if value is not None:
-        verdicts.append(_conditional_verdict(form, read_value(form, value), rules))
-    elif rules:
-        verdicts.append(_controls_verdict(form, rules))
-    conditions = (form._public(relation) for each in verdicts for relation in each.conditions)
-    return Verdict(tuple(check for each in verdicts for check in each.checks), tuple(tidied(conditions, form._facts)))
+    if values and len(values) < len(form._system):
+        raise SpecError(f"The regimes' values depend on each other. Give a dict with {', '.join(form.regimes)}.")
+    checks, conditions = list[Check](), list[sp.Basic]()
+    for each in form._system:
+        check_supported(each)
+        verdicts = [_equation_verdict(each, equations[each])] if each in equations else []
+        if values and each._whole.extension:
+            others: dict[int | None, sp.Expr] = {other._position: claim for other, claim in values.items()}
+            verdicts.append(value_verdict(each, values[each], rules.get(each), others=others))
+        elif values:
+            verdicts.append(_conditional_verdict(each, values[each], rules[each]))
+        elif rules.get(each):
+            verdicts.append(_controls_verdict(each, rules[each]))
+        checks += [attrs.evolve(check, name=each._titled(check.name)) for one in verdicts for check in one.checks]
+        conditions += [each._public(relation) for one in verdicts for relation in one.conditions]
+    return Verdict(tuple(checks), tuple(tidied(in_every_regime(conditions, len(form._system)), form._facts)))
+
+
+def _per_regime(form: Form, claim: Any, what: str) -> dict[Form, Any]:
+    """A dict goes by the regimes' names; anything else is about the form's own regime."""
+    if not isinstance(claim, Mapping):
+        return {form: claim}
+    if not form.regimes or not claim:
+        raise SpecError(f"{what} is a dict that names no regime of the model. Give it directly.")
+    for name in claim:
+        if name not in form.regimes:
+            raise unknown_name("regime", str(name), form.regimes)
+    return {form.regimes[name]: each for name, each in claim.items()}
 
 
 def _conditional_verdict(form: Form, value: sp.Expr, rules: Rules) -> Verdict:
@@ -70,12 +96,17 @@ def _solved(form: Form) -> tuple[sp.Expr | None, list[sp.Basic]]:
 
 
 def value_verdict(
-    form: Form, value: sp.Expr, rules: Rules | None = None, given: Sequence[sp.Basic] = (), steps: int = STEPS
+    form: Form,
+    value: sp.Expr,
+    rules: Rules | None = None,
+    given: Sequence[sp.Basic] = (),
+    steps: int = STEPS,
+    others: Mapping[int | None, sp.Expr] | None = None,
 ) -> Verdict:
-    """For a value in the compiler's symbols, with further relations `given` in the parameters."""
-    rules = rules or {}
+    """For a value in the compiler's symbols, with relations `given` in the parameters and `others` by regime."""
+    rules, gains = rules or {}, gains_of(form, {**(others or {}), None: value})
     trial = Trial(form._facts, _region(form, *rules.values()), [*given, *_where_real(form, value)], steps=steps)
-    bounded = form
+    trial.gains, bounded = gains, form
     pastings: list[Pasting] = []
     if isinstance(form, DualForm):
         bounded, pastings = between_free_boundaries(form, value, _defaults(form, trial))
@@ -83,6 +114,8 @@ def value_verdict(
         trial = Trial(form._facts, region, trial.relations, steps=steps)
     claim = Candidate(bounded, value, trial)
     pasted = [tends(claim, name, claim.of(jet), limit, near) for name, jet, limit, near in pastings]
+    if any(rule.atoms(Reading) for rule in rules.values()):
+        raise UnsupportedError("A rule that reads the value elsewhere is checked alone. Leave out the value.")
     optimal = [_control_statement(form, u, rule, trial, claim) for u, rule in rules.items()]
     return trial.verdict([*claim.statements(), *end_statements(claim), *pasted, *optimal])
 
@@ -113,20 +146,25 @@ def _read_controls(form: Form, controls: Any) -> Rules:
         if declared[name] in rules:
             raise SpecError(f"The control {name} is given twice. Keep one.")
         rules[declared[name]] = read(rule, form, f"The control {name}")
+        if declared[name] in form._answered[1]:  # a response may be written in the controls that it answers
+            answered = {u: best for u, best in _optimizers(form).items() if u not in form._answered[1]}
+            rules[declared[name]] = rewritten(rules[declared[name]], answered.get)
         if rules[declared[name]].has(*declared.values()):
             raise SpecError(f"The rule for {name} holds a control. Write it in the states and the value's derivatives.")
     return rules
 
 
 def _optimizers(form: Form) -> Rules:
+    if form._problem.links:  # in the gains, which a trial writes out
+        return {u: form._chart.scales.get(u, 1) * form._best[u] for u in form._controls}
     return {u: in_jets(best, form) for u, best in form.optimizers.items()}
 
 
 def _region(form: Form, *claims: sp.Expr) -> Region:
     """The form's own variables, and the declared states that the controls' units still hold."""
     problem, primal = form._problem, form._reduction.primal
-    own = tuple(entry for entry in problem.region if entry[0] not in problem.control_symbols)
-    if not claims or problem is primal:
+    own = tuple(entry for entry in problem.region if entry[0] not in [u.symbol for u in problem.choices])
+    if not claims or form._whole is primal:
         return own
     held = sp.Tuple(*claims, *_optimizers(form).values()).free_symbols
     others = [x for x in primal.states if x in held and x not in problem.states]
@@ -151,20 +189,28 @@ def _where_real(form: Form, value: sp.Expr) -> Iterator[sp.Basic]:
 
 def _jet_trial(form: Form, region: Region, *claims: sp.Expr) -> Trial:
     """Any derivatives are admissible under which the optima exist, and the value improves towards the safe level."""
-    problem, shape = form._problem, list(form._elimination.requires)
+    problem, gains = form._problem, gains_in_readings(form)
+    shape = [rewritten(relation, gains.get) for relation in form._elimination.requires]
     for axis in problem.axes:
         if len(problem.axes) == 1 and {end.kind for end in axis.ends} == {"safe", "exit"}:
             way = problem.sense * (1 if axis.ends[0].kind == "safe" else -1)
             shape.append((sp.Gt if way > 0 else sp.Lt)(problem.jets[axis.symbol], 0, evaluate=False))
     whole = sp.Tuple(form._elimination.equation, *claims, *shape, *(end for _, *ends in region for end in ends))
     calls = sorted(whole.atoms(AppliedUndef, sp.Derivative), key=sp.default_sort_key)
-    return Trial(form._facts, region, shape, [*problem.jets, *calls])
+    readings = sorted(sp.Tuple(whole, *gains.values()).atoms(Reading), key=str)
+    trial = Trial(form._facts, region, shape, [*problem.jets, *readings, *calls])
+    trial.gains = gains
+    return trial
 
 
 def _equation_verdict(form: Form, equation: Any) -> Verdict:
     claim = read(equation.lhs - equation.rhs if isinstance(equation, sp.Eq) else equation, form, "The equation")
     optimizers = _optimizers(form) if claim.has(*form._controls) else {}
-    strays = claim.free_symbols - {*form._facts.values, *form._problem.jets, *form._problem.jets.variables}
+    strays = (
+        claim.free_symbols
+        - claim.atoms(Reading)
+        - {*form._facts.values, *form._problem.jets, *form._problem.jets.variables}
+    )
     trial = _jet_trial(form, _region(form, *[claim] * bool(strays)), claim)
     return trial.verdict([equation_statement(form, claim, optimizers, trial)])
 
@@ -172,16 +218,16 @@ def _equation_verdict(form: Form, equation: Any) -> Verdict:
 def _controls_verdict(form: Form, rules: Rules) -> Verdict:
     """Rules in the value's derivatives are compared with the optimizers; others need the value itself."""
     jets, best = form._problem.jets, _optimizers(form)
-    explicit = [u for u, rule in rules.items() if not rule.has(*jets) and best[u].has(*jets)]
+    explicit = [u for u, rule in rules.items() if not rule.has(*jets, Reading) and best[u].has(*jets, *form._gains)]
     if not explicit:
         trial = _jet_trial(form, _region(form, *rules.values()), *rules.values())
         verdict = trial.verdict(_control_statement(form, u, rule, trial) for u, rule in rules.items())
-        if verdict or form._problem is not form._reduction.primal:
+        if verdict or form._whole is not form._reduction.primal:
             return verdict
     declared = {u: rewritten(rule, form._chart.coordinates.get) for u, rule in rules.items()}
     primal = Form(form._reduction, form._reduction.primal, Chart())
     known = {*form._facts.values, *primal._problem.jets.variables}
-    if form._problem is primal._problem or sp.Tuple(*declared.values()).free_symbols <= known:
+    if form._whole is primal._whole or sp.Tuple(*declared.values()).free_symbols <= known:
         value, given = _solved(form)
         if value is not None:
             return value_verdict(primal, in_jets(value, primal), declared, given)
@@ -203,7 +249,7 @@ def _control_statement(
     # Another control is optimal too if it is within its bounds and loses nothing.
     own = [each for each in form._problem.controls if each.symbol == u and not form._chart.scales]
     rooms = [read_in(room) for each in own for room in (rule - each.lower, each.upper - rule) if not room.has(sp.oo)]
-    loss = read_in(rewritten(form._problem.hamiltonian, (best | {u: rule}).get) - equation) if own else sp.S.One
+    loss = read_in(rewritten(form._answered[0].hamiltonian, (best | {u: rule}).get) - equation) if own else sp.S.One
 
     def failure(point: Point) -> Failure | None:
         if claim is None:

@@ -36,6 +36,14 @@ def _at_end(claim: Candidate, end: End, near: Approach) -> Iterator[Statement]:
     place = f"at {x} = {level}"
     if end.value is not None:
         yield tends(claim, f"the value {end.value} {place}", claim.value, claim.trial.pinned(end.value), near)
+    elif end.condition is not None:
+        name, diffusion = f"the condition at the running extreme, {place}", tangent_terms(problem, x)[0]
+        flat = tends(claim, name, claim.of(end.condition), zero, near)
+        if diffusion == 0 or diffusion.has(*(u.symbol for u in problem.choices)):
+            # Without noise there the extreme may stay put, and then the condition need not hold.
+            moving = claim.at_optimum(end.condition * (diffusion + sp.Max(way * tangent_terms(problem, x)[1], 0)))
+            flat = flat._replace(failure=tends(claim, name, moving, zero, near).failure)
+        yield flat
     elif end.kind == "pushed":
         name = next(name for name in problem.inequalities if repr(name) in end.reason)
         yield tends(claim, f"{name!r} binding {place}", claim.of(problem.inequalities[name]), zero, near)
@@ -84,7 +92,16 @@ class _Growing:
         self.claim, self.near = claim, near
         problem, x = claim.problem, near[0]
         self.finite = problem.terminal is not None
-        linear = as_linear(problem.hamiltonian, problem.jets)
+        linear = as_linear(problem.hamiltonian.xreplace(dict.fromkeys(problem.gains, 0)), problem.jets)
+        whole = claim.form._whole
+        # The drift alone does not say where a state goes if it can jump, or change its regime.
+        self.linked = bool(whole.links)
+        # Jumps and switches bring in the amounts of other places, and an adversary's penalty may take either sign.
+        self.foreign = bool(whole.links or whole.adversaries) and (
+            bool(whole.inequalities) or whole.hamiltonian.xreplace(dict.fromkeys([*whole.jets, *whole.gains], 0)) != 0
+        )
+        # A state and its extreme go out together, which the growth in one of them does not show.
+        self.dragged = len(problem.states) > 1 and any(e.kind == "reflecting" for a in problem.axes for e in a.ends)
         self.known = linear is not None
         self.discount = (
             claim.at_optimum(linear.discount)
@@ -109,6 +126,8 @@ class _Growing:
 
     def proof(self, cell: Cell) -> bool:
         x, level, way = self.near
+        if self.dragged:
+            return False
         growth = cell.growth(self.claim.value, self.near)
         if self.finite:
             amounts = (cell.growth(a, self.near) for a in (self.claim.of(self.claim.problem.terminal), *self.amounts))
@@ -116,8 +135,11 @@ class _Growing:
         order = cell.compare(growth, BOUNDED)
         if order < 0 or (order == 0 and not self.timeless and cell.sign(self.discount) == 1):
             return True
+        finite_end = x in self.claim.problem.states and not level.is_infinite
+        if order == 0 and finite_end and cell.sign(way * cell.limit(self.drift, self.near)) == -1:
+            return True  # the state leaves this end at once
         if order == 0 and x in self.claim.problem.states and not self.amounts and level.is_infinite:
-            return self.timeless and cell.sign(way * self.drift) in (0, -1)
+            return self.timeless and not self.linked and cell.sign(way * self.drift) in (0, -1)
         for amount in self.amounts * (not self.timeless):
             bound = cell.growth(amount, self.near)
             if cell.compare(growth, bound) <= 0 and cell.sign(growth.size * bound.size) == 1:
@@ -125,7 +147,12 @@ class _Growing:
         return False
 
     def failure(self, point: Point) -> Failure | None:
-        if self.finite or not self.alone or not (self.known or linear_parts(self.discount, [self.near[0]])):
+        if (
+            self.finite
+            or self.foreign
+            or not self.alone
+            or not (self.known or linear_parts(self.discount, [self.near[0]]))
+        ):
             return None
         for digits in (12, 3, 1) if self.near[0] == self.claim.problem.time else (12, 3):
             with suppress(NoValue):
@@ -139,7 +166,7 @@ class _Growing:
             return None
         if self.timeless and not self.amounts and x in self.claim.problem.states and abs(value / before - 1) < 1e-9:
             pull = further(self.drift) * further(x if level.is_infinite else level - x)
-            escapes = level.is_infinite and pull > 1.01 * further(self.diffusion)
+            escapes = level.is_infinite and not self.linked and pull > 1.01 * further(self.diffusion)
             return (further, value) if escapes else None
         if abs(value) < 1.5 * abs(before):
             return None

@@ -10,6 +10,7 @@ from ruinspec.compilers.symbolic.cells import Cell
 from ruinspec.compilers.symbolic.quotients import single
 from ruinspec.derivation.form import Form
 from ruinspec.derivation.spelling import rewritten
+from ruinspec.verification.links import Reading
 from ruinspec.verification.points import NotReal, NoValue, Point
 from ruinspec.verification.trial import Failure, Statement, Trial
 
@@ -37,7 +38,7 @@ def solvable_for(equation: sp.Expr, form: Form) -> list[sp.Symbol]:
 
 
 def equation_statement(form: Form, claim: sp.Expr, optimizers: dict[sp.Symbol, sp.Expr], trial: Trial) -> Statement:
-    jets, controls = list(form._problem.jets), list(optimizers)
+    jets, controls = [*form._problem.jets, *(x for x in trial.free if isinstance(x, Reading))], list(optimizers)
     derived = trial.pinned(form._elimination.equation)
     claimed = trial.pinned(rewritten(claim, optimizers.get))
     ways = [(derived, claimed, solvable_for(derived, form)), (claimed, derived, solvable_for(claimed, form))]

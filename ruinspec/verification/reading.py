@@ -13,6 +13,7 @@ from ruinspec.derivation.spelling import nested_function, rewritten
 from ruinspec.errors import SpecError, UnsupportedError, unknown_name
 from ruinspec.spec.fields import expression
 from ruinspec.spec.functions import AnnuityPrice
+from ruinspec.verification.links import in_readings
 
 MOST_NODES = 5000
 
@@ -22,6 +23,7 @@ def vocabulary(form: Form) -> dict[str, sp.Symbol]:
     problem, primal = form._problem, form._reduction.primal
     jets = {jet.name: jet for jet in problem.jets}
     symbols = [*form._facts.values, *primal.jets.variables, *primal.control_symbols, *problem.jets.variables]
+    symbols += [each.unknown for each in form.regimes.values() if each.unknown.is_Symbol]
     return jets | {symbol.name: symbol for symbol in symbols}
 
 
@@ -37,7 +39,7 @@ def read(claim: Any, form: Form, what: str) -> sp.Expr:
 
 
 def in_jets(expr: sp.Expr, form: Form) -> sp.Expr:
-    facts, jets = form._facts, form._problem.jets
+    facts, jets, expr = form._facts, form._problem.jets, in_readings(expr, form)
     nested = {nested_function(function, facts).__name__: function for function in facts.nested}
     own = {*facts.nested, *facts.accruals}
     implicit = {f"{u.name}_opt" for u in form._controls}

@@ -63,6 +63,7 @@ class Trial:
         self.relations = [r for r in dict.fromkeys(parts) if r.free_symbols and not r.has(sp.oo, -sp.oo)]
         self.regional = [each for each in facts.conditions.values() if each.region and each.holds]
         self.pins: dict[sp.Basic, sp.Expr] = {}
+        self.gains: dict[sp.Basic, sp.Expr] = {}  # what each jump or switch changes
         weak = [sp.expand(r.gts - r.lts) for r in self.relations if isinstance(r, sp.Ge | sp.Le)]
         for gap in [r.lhs - r.rhs for r in self.relations if isinstance(r, sp.Eq)] + [g for g in weak if -g in weak]:
             self._pin(gap.xreplace(self.pins))
@@ -78,6 +79,7 @@ class Trial:
                 return
 
     def pinned(self, expr: sp.Basic) -> Any:
+        expr = rewritten(expr, self.gains.get) if self.gains else expr
         return rewritten(expr, self.pins.get) if self.pins else expr
 
     @cached_property

@@ -34,7 +34,7 @@ class Candidate:
         return rewritten(self.trial.pinned(expr), self.jets.get)
 
     def at_optimum(self, expr: sp.Expr) -> sp.Expr:
-        return self.of(rewritten(expr, self.form._elimination.optimizers.get))
+        return self.of(rewritten(expr, self.form._best.get))
 
     def acts(self, point: Point) -> bool:
         return any(point(gain) == 0 for gain in self.gains)

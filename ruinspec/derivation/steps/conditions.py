@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ruinspec.derivation.argument import Block, Notation, Step, listed
+from ruinspec.derivation.regimes import in_every_regime
 from ruinspec.derivation.relations import strongest, tidied
 from ruinspec.derivation.spelling import equality
 
@@ -44,7 +45,8 @@ def on_parameters(derivation: "Derivation") -> list[sp.Basic]:
 
 def on_region(derivation: "Derivation") -> list[sp.Basic]:
     """Relations that hold states or time. One that failed only ruled out a shortcut."""
-    return strongest([each.relation for each in derivation._facts.conditions.values() if each.region and each.holds])
+    found = [each.relation for each in derivation._facts.conditions.values() if each.region and each.holds]
+    return strongest(in_every_regime(found, max(len(form._system) for form in derivation._forms)))
 
 
 def on_shape(derivation: "Derivation") -> list[sp.Basic]:

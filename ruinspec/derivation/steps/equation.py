@@ -17,19 +17,20 @@ if TYPE_CHECKING:
 
 
 def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
-    form, spec = derivation.primal, derivation._reduction.spec
-    yield notation.step("The HJB equation", _hjb(derivation, notation))
-    if spec.controls:
-        yield notation.step(
-            "The optimal controls" if spec.controls[1:] else "The optimal control", optimal_controls(form)
-        )
-        opening = "Putting the optimum back in gives" + ", where no action is taken," * bool(form._problem.inequalities)
-        yield notation.step("The equation without controls", [opening, *optimized_equation(form, notation)])
+    for form in derivation.primal._system:
+        yield notation.step(form._titled("The HJB equation"), _hjb(derivation, form, notation))
+        if form._controls:
+            title = "The optimal controls" if form._controls[1:] else "The optimal control"
+            yield notation.step(form._titled(title), optimal_controls(form))
+            opening = "Putting the optimum back in gives" + ", where no action is taken," * bool(form._inequalities)
+            title = "The Isaacs equation" if form._problem.adversaries else "The equation"
+            blocks = [opening, *optimized_equation(form, notation)]
+            yield notation.step(form._titled(f"{title} without controls"), blocks)
 
 
-def _hjb(derivation: "Derivation", notation: Notation) -> Iterator[Block]:
-    form, spec = derivation.primal, derivation._reduction.spec
-    hamiltonian, sense = form._applied(derivation._hamiltonian), sp.S(form._problem.sense)
+def _hjb(derivation: "Derivation", form: Form, notation: Notation) -> Iterator[Block]:
+    spec = derivation._reduction.spec
+    hamiltonian, sense = form._applied(derivation._hamiltonian(form)), sp.S(form._problem.sense)
     if isinstance(spec, HJB):
         opening, sense = "As declared", sp.S(1 if spec.sense == "min" else -1)
     else:
@@ -37,7 +38,10 @@ def _hjb(derivation: "Derivation", notation: Notation) -> Iterator[Block]:
     opening += ", where no action is taken," if form._problem.inequalities else ","
     if spec.controls:
         name = sp.Symbol(notation.facts.fresh("H"))
-        yield opening, " ", equality(Extremum(sense, sp.Tuple(name), sp.Tuple(*form._controls)), 0), " with"
+        best, theirs = name, [u.symbol for u in form._problem.adversaries]
+        for way, chosen in ((-sense, theirs), (sense, [u for u in form._controls if u not in theirs])):
+            best = Extremum(way, sp.Tuple(best), sp.Tuple(*chosen)) if chosen else best
+        yield opening, " ", equality(best, 0), " with"
         yield equality(name, hamiltonian)
     else:
         yield opening
@@ -52,14 +56,22 @@ def inequalities(form: Form) -> Iterator[Block]:
     for name, gain in form._inequalities.items():
         yield f"Taking the action {name!r} at once cannot improve on the value, so"
         yield kind(form._applied(gain), 0, evaluate=False)
+        for link in form._problem.links:
+            if link.size is not None and gain.has(link.gain):
+                inside = ", as far as the states stay in their domain" * (link.barred is not sp.false)
+                yield "where ", link.size.symbol, " runs from ", link.size.lower, " to ", link.size.upper, f"{inside}."
     if form._inequalities:
         yield (
             "Equality holds where the action is taken, and there waiting cannot improve on the value either. "
-            "This is a variational inequality."
+            f"This is a {'quasi-' * bool(form._problem.sizes)}variational inequality."
         )
 
 
 def optimal_controls(form: Form) -> Iterator[Block]:
+    if responses := form._answered[1]:
+        yield "The adversary sees the other controls, and responds with"
+        for u, response in responses.items():
+            yield equality(u, form._applied(form._chart.scales.get(u, 1) * form._in_declared_controls(response)))
     for optimum in form._elimination.optima:
         if any(u in form._controls for u in optimum.group.symbols):
             yield from _optimum(form, optimum)

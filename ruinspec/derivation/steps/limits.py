@@ -17,7 +17,16 @@ if TYPE_CHECKING:
 def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
     safety = derivation._reduction.safety
     blocks: list[Block] = [safety.reason]
-    if (edge := safety.edge) is not None:
+    if (edge := safety.edge) is not None and derivation.safe_levels:
+        blocks = [("No policy can do better than the value ", edge.value, ".")]
+        for name, level in derivation.safe_levels.items():
+            if level is None:
+                blocks.append(f"The regime {name!r} has no safe level.")
+            else:
+                beyond = (sp.Ge if edge.side > 0 else sp.Le)(edge.state, level, evaluate=False)
+                blocks.append((f"In {name!r} that is certain once ", beyond, "."))
+        blocks.append(safety.reason)
+    elif edge is not None:
         beyond = (sp.Ge if edge.side > 0 else sp.Le)(edge.state, edge.level, evaluate=False)
         blocks = [
             ("No policy can do better than the value ", edge.value, ", and that is certain once"),
@@ -36,7 +45,8 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
         elif safety.doubtful:
             blocks.append("Safety may begin sooner, at a level for which no formula was found.")
     yield notation.step("The safe level", blocks)
-    yield notation.step("Boundary conditions", boundary_blocks(derivation.primal))
+    for form in derivation.primal._system:
+        yield notation.step(form._titled("Boundary conditions"), boundary_blocks(form))
 
 
 def boundary_blocks(form: Form) -> Iterator[Block]:

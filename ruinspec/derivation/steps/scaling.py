@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from ruinspec.compilers.problem import REGIME
 from ruinspec.derivation.argument import Block, Notation, Step, listed
+from ruinspec.derivation.form import Form
 from ruinspec.derivation.spelling import equality
 from ruinspec.derivation.steps.equation import inequalities, optimal_controls, optimized_equation
 from ruinspec.derivation.steps.limits import boundary_blocks
@@ -19,7 +21,7 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
         why = "the value is already known everywhere" if reduction.safety.everywhere else why
         yield notation.step("Scaling", [f"There is no reduced form: {why}."])
         return
-    sizes = listed(scaling.size for scaling in reduction.scalings)
+    sizes = listed(scaling.size.xreplace({REGIME: 0}) for scaling in reduction.scalings)
     *variables, _ = form._substitutions.items()
     blocks: list[Block] = [
         ("The problem looks the same at every size of ", *sizes, ", so the value has the form"),
@@ -29,9 +31,14 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
     if form._problem.sense != reduction.primal.sense:
         blocks.append(("The factor ", form._chart.factor, " is negative, so dividing by it swaps minimum and maximum."))
     yield notation.step("Scaling", blocks)
-    notation.bare.append(form.unknown)
+    notation.bare += [each.unknown for each in form._system]
+    for each in form._system:
+        yield _reduced(each, notation)
+
+
+def _reduced(form: Form, notation: Notation) -> Step:
     opening = "The equation" + " where no action is taken" * bool(form._problem.inequalities) + " becomes"
     if form._inequalities and not form._problem.jets.variables:
         opening = "No state is left, so an action is taken at once or never. If never,"
     blocks = [*optimal_controls(form), opening, *optimized_equation(form, notation), *inequalities(form)]
-    yield notation.step("The reduced equation", [*blocks, *boundary_blocks(form)])
+    return notation.step(form._titled("The reduced equation"), [*blocks, *boundary_blocks(form)])

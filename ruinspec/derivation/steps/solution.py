@@ -27,6 +27,9 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
         notation.closed_form = spelled(safety.edge.value, facts)
         yield notation.step(TITLE, [equality(derivation.primal.unknown, safety.edge.value)])
         return
+    if (extension := derivation._reduction.primal.extension) is not None:
+        yield notation.step(TITLE, [f"No closed form is sought for a model with {extension}. verify can check one."])
+        return
     form, recorded = derivation.reduced or derivation.primal, dict(facts.conditions)
     try:
         sheet = find_solution(form._elimination, facts, form.unknown, form._chart, _dual_names(derivation))

@@ -7,6 +7,8 @@ import sympy as sp
 
 from ruinspec.compilers.symbolic.algebra import by_jets, linear_parts
 from ruinspec.derivation.argument import Block, Notation, Step
+from ruinspec.derivation.form import Form
+from ruinspec.derivation.links import steering
 from ruinspec.derivation.spelling import equality
 
 if TYPE_CHECKING:
@@ -14,8 +16,13 @@ if TYPE_CHECKING:
 
 
 def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
-    form, blocks = derivation.primal, list[Block]()
-    problem = form._problem
+    for form in derivation.primal._system:
+        if not form._problem.adversaries and not steering(form._problem):
+            yield from _switching(form, notation)
+
+
+def _switching(form: Form, notation: Notation) -> Iterator[Step]:
+    problem, blocks = form._problem, list[Block]()
     for control in problem.controls:
         u, parts = control.symbol, linear_parts(problem.hamiltonian, [control.symbol])
         if u not in form._controls or parts is None or parts[0][0] == 0 or parts[0][0].has(*problem.control_symbols):
@@ -33,4 +40,4 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
         if negative.is_infinite or positive.is_infinite:
             blocks.append("An infinite rate is a lump sum.")
     if blocks:
-        yield notation.step("The switching function", blocks)
+        yield notation.step(form._titled("The switching function"), blocks)
