@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from manufacture import FAMILIES, KINDS, drawn, outcome, scored
+from manufacture import FAMILIES, KINDS, RANGES, built, drawn, outcome, scored
 
 import ruinspec as rs
 
@@ -31,3 +31,12 @@ def test_both_bounds_of_the_control_bind():
     assert (expected[0], expected[-1]) == (-numbers["least"], numbers["most"])
     found = rs.solve(problem.model).control("u", x=numbers["length"] * (z + numbers["origin"]))
     assert found == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_estimate_covers_a_frontier_that_stays_on_one_node():
+    problem = drawn(439)
+    numbers = {symbol.name: problem.model.parameters[symbol] for symbol in RANGES}
+    x = numbers["length"] * (numbers["origin"] + numbers["frontier"] + np.linspace(-0.05, 0.02, 300))
+    exact, _ = built(problem.family)[1](x, 0, 0, *numbers.values())
+    solution = rs.solve(problem.model, 1e-4, {"x": x[213]})
+    assert (np.abs(solution.value(x=x) - exact) <= solution.error(x=x)).all()

@@ -66,3 +66,19 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
     if kind.cheap and order >= 2.5:
         least /= 2  # the changes still to come add up to a fifth of the last one at most
     return Fit(observed, share, gain, float(np.clip(3 / max(2**order - 1, 1e-9), least, most)))
+
+
+def frontier_error(x: Array, value: Array, action: Array, reach: int) -> Array:
+    """The error that a stationary frontier may hide, spread over `reach` nodes on each side.
+
+    One that lies near a node of a coarse grid stays on that node as cells are halved, so the changes show nothing of
+    it. It is then up to half a cell out, which costs half the jump in curvature times the square of that.
+    """
+    error, widths = np.zeros(value.shape), np.diff(x)
+    curvature = 2 * np.diff(np.diff(value) / widths) / (widths[1:] + widths[:-1])  # at the inner nodes
+    for *row, cell in np.argwhere(np.diff(action != 0)):
+        if 3 <= cell < len(x) - 4:
+            jump = abs(curvature[(*row, cell + 2)] - curvature[(*row, cell - 3)])
+            near = error[..., max(cell - reach, 0) : cell + reach]
+            np.maximum(near, jump * widths[cell - 1 : cell + 2].max() ** 2 / 8, out=near)
+    return error

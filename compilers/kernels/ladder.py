@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .equation import EPSILON, MOST_DOUBLINGS, STATES, Array, Indices, Mask
-from .extrapolation import Fit, Roughness, fitted
+from .extrapolation import Fit, Roughness, fitted, frontier_error
 from .interpolation import continuous, envelope, field_at
 from .level import Level, solved_again
 from .mesh import Grid, Mesh, graded_mesh
@@ -152,6 +152,14 @@ class Ladder:
         return self._sampled(self._probe())
 
     @cached_property
+    def _hidden(self) -> Array:
+        """At each node, the error that the changes between grids may not show."""
+        top = self.top
+        if not top.acted or continuous(top.grid) != [STATES]:
+            return np.broadcast_to(0.0, top.value.shape)
+        return frontier_error(top.grid[STATES].nodes, top.value, top.solved.action, 8 * 2**self.rungs)
+
+    @cached_property
     def discretization(self) -> float:
         """The largest relative error in the box, cuts left out."""
         size = np.maximum(np.abs(self._probed[-1]), self.top.setting.floor)
@@ -159,7 +167,8 @@ class Ladder:
         if self.has_grid:
             axes = [axis for axis in continuous(self.top.grid) if axis]
             newer, older = (envelope(change, axes, self._reach) for change in self.fit.changes(self._probed))
-            error = error + self.fit.safety * np.maximum(newer, older / self.fit.gain)
+            shown = self.fit.safety * np.maximum(newer, older / self.fit.gain)
+            error = error + np.maximum(shown, self._hidden[np.ix_(*self._probe())])
         return float((error / size).max())
 
     def reaches(self, points: Array) -> Mask:
@@ -202,7 +211,8 @@ class Ladder:
         last, before = (envelope(change, continuous(grid), self._reach)[picked] for change in changes)
         # Outside the box lie the singular points, where convergence may be much slower.
         slowness = np.clip(1.2 * last / np.maximum(before - last, 1e-300), 1, 4) * ~self.contains(points)
-        return np.asarray(error + np.maximum(fit.safety, slowness) * np.maximum(last, before / fit.gain))
+        shown = np.maximum(fit.safety, slowness) * np.maximum(last, before / fit.gain)
+        return np.asarray(error + np.maximum(shown, self._hidden[tuple(own)]))
 
     def truncation_at(self, points: Array) -> Array:
         """The part of the error that no finer grid removes."""
