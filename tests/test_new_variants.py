@@ -5,21 +5,12 @@ import pytest
 import sympy as sp
 from scipy import integrate, linalg, optimize, stats
 from sympy.stats import Exponential, Normal
+from variants import check, model
 
 import ruinspec as rs
 
 w, x, y, m, t, pi, u, q = sp.symbols("w x y m t pi u q", real=True)
 POSITIVE = (0, sp.oo)
-
-
-def model(states, objective, **rest):
-    return rs.Model(name="variant", parameters={}, states=states, objective=objective, **rest)
-
-
-def check(solution, truth, tol=1e-6, **point):
-    value, error = solution.value(**point), solution.error(**point)
-    assert value == pytest.approx(truth, abs=tol, rel=tol)
-    assert abs(value - truth) <= error + 1e-10
 
 
 CLAIM = Exponential("claim", 1)
@@ -64,6 +55,24 @@ def test_capital_injected_after_claims():
     injection = [rs.Singular("inject", {x: 1}, 1)]
     insurer = model([rs.State(x, 1.5, domain=POSITIVE)], rs.Minimize(discount=0.05), jumps=CLAIMS, actions=injection)
     check(rs.solve(insurer), -(1 + root) / root * np.exp(root), x=1)
+
+
+def test_proportional_reinsurance_of_claims_with_exponential_utility():
+    def rate(kept):
+        return -0.4 * (2 * kept - 0.5) + 1 / (1 - 0.4 * kept) - 1
+
+    kept = (1 - 0.5**0.5) / 0.4
+    insurer = model(
+        [rs.State(x, 2 * q - 0.5)],
+        rs.Maximize(terminal=-sp.exp(-0.4 * x)),
+        controls=[rs.Control(q, 0, 1)],
+        jumps=[rs.Jump(1, {x: -q * CLAIM})],
+        time=t,
+        horizon=1,
+    )
+    solution = rs.solve(insurer)
+    check(solution, -np.exp(rate(kept) - 0.4), x=1)
+    assert solution.control("q", x=1) == pytest.approx(kept, abs=1e-3)
 
 
 def test_merton_with_crashes():
@@ -194,6 +203,34 @@ def test_time_to_a_proportional_drawdown():
         rs.Minimize(discount=0.04, exits=[rs.Exit(x, 0.7 * m, 1, "below")]),
     )
     check(rs.solve(fund), weights @ 0.9**roots, x=9, m=10)
+
+
+def test_expected_minimum_by_a_deadline():
+    truth = integrate.quad(lambda z: 2 * stats.norm.cdf(-z), 0.5, np.inf)[0]
+    walk = model([rs.State(x, 0, 1), rs.RunningMin(m, x)], rs.Minimize(terminal=m), time=t, horizon=1)
+    check(rs.solve(walk), 2 - truth, x=2.5, m=2)
+
+
+def test_robust_regulator():
+    scale = np.roots([-0.5, -0.1, 1]).max()
+    game = model(
+        [rs.State(x, u + q, 0.5)],
+        rs.Minimize(x**2 + u**2 - 2 * q**2, 0.1),
+        controls=[rs.Control(u), rs.Control(q, adversary=True)],
+    )
+    check(rs.solve(game), scale * (1 + 0.25 / 0.1), x=1)
+
+
+def test_adversary_who_is_too_strong():
+    choices = [rs.Control(u), rs.Control(q, adversary=True)]
+    game = model([rs.State(x, u + q, 0.5)], rs.Minimize(x**2 + u**2 - q**2 / 2, 0.1), controls=choices)
+    with pytest.raises(rs.ConvergenceError, match="adversary"):
+        rs.solve(game)
+
+
+def test_exponential_reward_on_the_whole_line_with_jumps():
+    walk = model([rs.State(x, 0.1, 0.2)], rs.Maximize(sp.exp(x / 2), 0.1), jumps=CLAIMS)
+    check(rs.solve(walk), np.exp(1) / (0.1 - 0.05 - 0.005 + 1 / 3), x=2)
 
 
 def test_put_against_an_adversary_who_sets_the_volatility():

@@ -5,21 +5,12 @@ import pytest
 import sympy as sp
 from scipy import stats
 from sympy.stats import Exponential, Normal, Uniform
+from variants import check, model
 
 import ruinspec as rs
 
 w, x, y, t, pi, u, q = sp.symbols("w x y t pi u q", real=True)
 POSITIVE = (0, sp.oo)
-
-
-def model(states, objective, **rest):
-    return rs.Model(name="variant", parameters={}, states=states, objective=objective, **rest)
-
-
-def check(solution, truth, tol=1e-6, **point):
-    value, error = solution.value(**point), solution.error(**point)
-    assert value == pytest.approx(truth, abs=tol, rel=tol)
-    assert abs(value - truth) <= error + 1e-10
 
 
 STOCK = rs.State(w, 0.02 * w + 0.04 * pi, 0.2 * pi, POSITIVE)

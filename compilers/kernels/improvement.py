@@ -90,6 +90,11 @@ def _tangency(step: Step, controls: Array, now: Differences) -> Array:
     chosen, old = controls[: -len(present)], controls[-len(present) :]
     for face in step.cells.faces:
         present[2 * face.state][face.nodes] = old[2 * face.state][face.nodes]
+    for k, slopes in enumerate(now.along if len(step.local.responses(*controls)) else ()):
+        # An adversary must not answer a step in the value, such as a cut makes, as if it were a slope.
+        gentle, steep = np.sort(np.abs([slopes.backward, slopes.forward]), axis=0)
+        most = np.maximum(gentle, 3 * gentle - steep)
+        present[2 * k + 1] = np.clip(present[2 * k + 1], -most, most)
     trials = [present, old]
     for k in range(len(present)):
         for base in (present, old):

@@ -1,6 +1,7 @@
 """Policy iteration. Each action is one more branch, so the complementarity problem is solved exactly."""
 
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ from .controls import clip_controls
 from .equation import EPSILON, Array
 from .errors import ConvergenceError, RuinspecError, SpecError
 from .improvement import better_action, better_controls
-from .rows import Rows
+from .rows import Future, Rows
 from .scheme import Differences
 from .step import Iterate, Step
 
@@ -20,7 +21,12 @@ PATIENCE = 25  # iterations granted to the higher-order correction, which has no
 def optimal(step: Step, start: Iterate, solver: Any = None) -> Iterate:
     """The solution of a step, from a guess of its policy, and of its value by which smoothness is judged."""
     solver = solver or step.equation.solver()
-    solved = _most_accurate(step, start, solver)
+    try:
+        solved = _most_accurate(step, start, solver)
+    except RuinspecError:
+        if step.future is not None or not len(step.local.responses(*start.controls)):
+            raise
+        solved = _most_accurate(step, _approached(step, start, solver), solver)
     if step.local.groups and (huge := np.abs(solved.controls) > 1e4 * step.setting.sizes).any():
         # So much diffusion hides the curvature in rounding, and with it that less would be better.
         terms = (waiting := step.waiting(solved.controls)).terms
@@ -34,6 +40,18 @@ def optimal(step: Step, start: Iterate, solver: Any = None) -> Iterate:
             controls = np.where(stuck, step.setting.default, solved.controls)
             solved = _most_accurate(step, replace(solved, controls=controls), solver)
     return solved
+
+
+def _approached(step: Step, start: Iterate, solver: Any) -> Iterate:
+    """A start for a stationary game, from ever longer steps in time. From afar, both sides' replies may run away."""
+    timed, pace, failures = copy(step), 30 * step.setting.rate, 0
+    while failures < 5 and pace > 1e-4 * step.setting.rate:
+        timed.future = Future(np.array(pace), np.array(0.0), np.concatenate([start.value] * 2))
+        try:
+            start, pace = _iterated(timed, start, solver, None), pace / 3
+        except RuinspecError:
+            pace, failures = 5 * pace, failures + 1
+    return start
 
 
 def _most_accurate(step: Step, start: Iterate, solver: Any) -> Iterate:
@@ -155,6 +173,11 @@ def broken_terms(step: Step, rows: Rows, grew: bool) -> RuinspecError:
         return ConvergenceError(
             "Policy iteration diverged. The value may be infinite, or the correlation too strong for the grid: "
             "bound the controls, or pass `at`."
+        )
+    if len(step.local.responses(*step.setting.default)):
+        return ConvergenceError(
+            "Policy iteration diverged. The adversary may be able to make the value infinite: bound its choices, "
+            "or raise its penalty."
         )
     return infinite_value()
 

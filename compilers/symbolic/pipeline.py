@@ -10,6 +10,7 @@ from ruinspec.compilers.symbolic.facts import Accrual, Facts
 from ruinspec.compilers.symbolic.lowering import Lowered, lower
 from ruinspec.compilers.symbolic.safe_level import Safety, find_safety, up_to_safety
 from ruinspec.compilers.symbolic.scaling import Scaling, scale_out
+from ruinspec.compilers.symbolic.translation import shift_out
 from ruinspec.spec.base import Spec
 from ruinspec.spec.model import Model
 from ruinspec.spec.objectives import LifetimeRuin
@@ -72,10 +73,15 @@ def reduce_spec(spec: Spec, algebra: Algebra | None = None, facts: Facts | None 
 
 def scaled_out(problem: Problem, facts: Facts, algebra: Algebra) -> tuple[Problem, Chart, list[Scaling]]:
     scalings, chart = [], Chart()
-    while algebra.scaling and problem.axes and (scaling := scale_out(problem, facts)) is not None:
+    while algebra.scaling and problem.axes and (scaling := _reduced(problem, facts)) is not None:
         scalings.append(scaling)
         problem, chart = scaling.problem, chart.then(scaling.chart)
     return problem, chart, scalings
+
+
+def _reduced(problem: Problem, facts: Facts) -> Scaling | None:
+    """A shift is looked for only where a grid on the whole line is dear."""
+    return scale_out(problem, facts) or (shift_out(problem, facts) if problem.extension else None)
 
 
 def inlined(call: sp.Expr, algebra: Algebra, facts: Facts) -> sp.Expr:
