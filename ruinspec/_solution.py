@@ -1,15 +1,19 @@
 """Solving a model, and the result."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
 from ruinspec._compiling import route, with_solver
 from ruinspec._expecting import solve_expectation
 from ruinspec.compilers.symbolic.pipeline import Algebra
-from ruinspec.errors import ConvergenceError
+from ruinspec.errors import ConvergenceError, SpecError, UnsupportedError
+from ruinspec.simulation.dynamics import Dynamics
+from ruinspec.simulation.estimate import Simulation, simulated
+from ruinspec.simulation.policies import policy_of, value_function
 from ruinspec.spec.base import Spec, checked_spec
+from ruinspec.spec.model import Model
 from ruinspec.spec.objectives import Exit, Minimize
 
 At = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
@@ -21,6 +25,7 @@ class Solution:
 
     model: Spec
     _solved: Any  # the emitted module's own solution
+    _route: Literal["primal", "dual", "expectation"] = "primal"
 
     def value(self, /, **point: Any) -> Any:
         """The value, within `tol * max(1, abs(value))` of the truth except right beside a singular point."""
@@ -58,11 +63,23 @@ class Solution:
         """The expectation of other amounts under the optimal policy. They replace the model's own, exits included."""
         amounts = Minimize(running, discount, exits)
         try:
-            return Solution(self.model, solve_expectation(self.model, amounts, time, tol, at))
+            return Solution(self.model, solve_expectation(self.model, amounts, time, tol, at), "expectation")
         except ConvergenceError as failure:
             if failure.solution is not None:
-                failure.solution = Solution(self.model, failure.solution)
+                failure.solution = Solution(self.model, failure.solution, "expectation")
             raise
+
+    def simulate(self, /, paths: int = 100_000, seed: int = 0, **point: Any) -> Simulation:
+        """Monte Carlo of the declared dynamics under the policy, from one point: an independent check of the value."""
+        if self._route == "expectation" or not isinstance(self.model, Model):
+            raise UnsupportedError("Only the solution of a Model can be simulated, not that of an HJB or of `expect`.")
+        points, shape = self._solved.layout.points(point)
+        if shape:
+            raise SpecError("`simulate` starts from one point. Give numbers, not arrays.")
+        primal = self if self._route == "primal" else solve(self.model, at=point)
+        primal.error(**point)  # so that a grid reaches the point
+        dynamics = Dynamics(self.model, lambda inner: value_function(solve(inner, 1e-5)._solved))
+        return simulated(dynamics, lambda: policy_of(primal._solved, points[:, 0]), points[:, 0], paths, seed)
 
     def _ask(self, question: str, /, *arguments: Any, **point: Any) -> Any:
         try:
@@ -94,9 +111,10 @@ def solve(model: Spec, tol: float = 1e-6, at: At = None, via: str = "primal") ->
 
 
 def solve_with(model: Spec, algebra: Algebra, tol: float = 1e-6, at: At = None) -> Solution:
+    via: Any = "dual" if algebra.dual else "primal"
     try:
-        return Solution(model, with_solver(model, algebra, lambda module, values: module.solve(values, tol, at)))
+        return Solution(model, with_solver(model, algebra, lambda module, values: module.solve(values, tol, at)), via)
     except ConvergenceError as failure:
         if failure.solution is not None:
-            failure.solution = Solution(model, failure.solution)
+            failure.solution = Solution(model, failure.solution, via)
         raise

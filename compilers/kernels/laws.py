@@ -33,6 +33,9 @@ class Atoms:
         values = np.arange(first, first + 10 * MOST_ATOMS, dtype=np.float64)
         return cls(name, values, np.nan_to_num(chance(values), posinf=0))
 
+    def quantile(self, share: Array) -> Array:
+        return np.asarray(self.values[np.cumsum(self.chances)[:-1].searchsorted(share)])
+
     def rule(self, breaks: Array, order: int) -> tuple[Array, Array]:
         shape = (-1, *[1] * (breaks.ndim - 1))
         return self.values.reshape(shape), self.chances.reshape(shape)
@@ -84,6 +87,15 @@ class Density:
         lower = [self.ends[0]] if np.isfinite(self.ends[0]) else [first, *below[below < first]]
         upper = [self.ends[1]] if np.isfinite(self.ends[1]) else [last, *above[above > last]]
         return np.unique([*lower, *y[edges[1:-1]], *upper])
+
+    @cached_property
+    def _distribution(self) -> tuple[Array, Array]:
+        y = np.interp(np.arange(256 * len(self.edges) - 255) / 256, np.arange(len(self.edges)), self.edges)
+        total = np.concatenate([[0], np.cumsum(self._gauss_rule(y, 3)[1].sum(axis=0))])
+        return total / total[-1], y
+
+    def quantile(self, share: Array) -> Array:
+        return np.interp(share, *self._distribution)
 
     def rule(self, breaks: Array, order: int) -> tuple[Array, Array]:
         """Draws and their chances along a first dimension, with no panel across one of the stacked `breaks`."""

@@ -103,6 +103,14 @@ class Facts:
         )
         return function(time)
 
+    def knows(self, function: sp.FunctionClass) -> bool:
+        return function in self._identifiers
+
+    def define(self, function: sp.FunctionClass, numeric: Callable[..., Any]) -> None:
+        """Say how a function is computed, so that expressions which call it can be."""
+        self._identifiers[function] = f"g{len(self._identifiers)}"
+        self._scope[self._identifiers[function]] = numeric
+
     def diff(self, expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
         """A derivative in which each accrual's own is replaced by its equation."""
         result = expr.diff(variable)

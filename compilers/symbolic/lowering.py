@@ -43,16 +43,8 @@ def lower(spec: Spec, facts: Facts, inline: Inline) -> Lowered:
     for where in [dict(regime.where) for regime in regimes] or [{}]:
         facts.assumptions += [exact(relation.xreplace(where)) for relation in spec.assume]
 
-    def named(price: sp.Expr) -> sp.Expr:
-        if price.has(REGIME):
-            return by_regime([named(price.xreplace({REGIME: k})) for k in range(len(regimes))])
-        call = facts.accrued(Accrual(sp.Add(*price.args), sp.S.One), spec.time, "abar")
-        if call.func in facts.accruals:
-            facts.spellings.setdefault(call, price)
-        return call
-
     def read(expr: sp.Expr) -> sp.Expr:
-        expr = facts.settled(in_regimes(exact(expr)).replace(lambda node: isinstance(node, AnnuityPrice), named))
+        expr = facts.settled(with_named_prices(in_regimes(exact(expr)), spec, facts))
         expr = expr.replace(lambda node: hasattr(node, "nested_model"), inline)
         _check_denominators(expr, facts)
         return expr
@@ -105,6 +97,20 @@ def lower(spec: Spec, facts: Facts, inline: Inline) -> Lowered:
     if isinstance(spec, HJB):
         problem = oriented(problem if problem.adversaries else with_control_restored(problem, facts), facts)
     return Lowered(problem, domain, edges, hamiltonian)
+
+
+def with_named_prices(expr: sp.Expr, spec: Spec, facts: Facts) -> sp.Expr:
+    """The expression with each annuity price as a function of time that the facts can compute."""
+
+    def named(price: sp.Expr) -> sp.Expr:
+        if isinstance(spec, Model) and price.has(REGIME):
+            return by_regime([named(price.xreplace({REGIME: k})) for k in range(len(spec.regimes))])
+        call = facts.accrued(Accrual(sp.Add(*price.args), sp.S.One), spec.time, "abar")
+        if call.func in facts.accruals:
+            facts.spellings.setdefault(call, price)
+        return call
+
+    return expr.replace(lambda node: isinstance(node, AnnuityPrice), named)
 
 
 def _value_name(facts: Facts) -> str:

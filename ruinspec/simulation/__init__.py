@@ -1,0 +1,1 @@
+"""Monte Carlo of the declared dynamics under a computed policy."""
