@@ -3,6 +3,7 @@
 from ruinspec._compiling import emit
 from ruinspec._loading import load
 from ruinspec._solution import Solution, solve
+from ruinspec._sweeping import sweep
 from ruinspec.derivation.form import Form
 from ruinspec.derivation.result import Derivation, derive
 from ruinspec.errors import ConvergenceError, RuinspecError, SpecError, UnsupportedError
@@ -48,6 +49,7 @@ __all__ = [
     "load",
     "makeham",
     "solve",
+    "sweep",
     "value_of",
     "verify",
 ]

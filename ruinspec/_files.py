@@ -2,6 +2,8 @@
 
 import csv
 import io
+import json
+import math
 import os
 import secrets
 from collections.abc import Iterable, Sequence
@@ -59,3 +61,16 @@ def _cell(cell: Any) -> Any:
     if isinstance(cell, str):
         return "'" * cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) + cell
     return "" if cell is None or cell != cell else cell
+
+
+def json_text(item: Any) -> str:
+    return json.dumps(_finite(item), indent=2) + "\n"
+
+
+def _finite(item: Any) -> Any:
+    """JSON has no nan or infinity: they become null."""
+    if isinstance(item, dict):
+        return {key: _finite(value) for key, value in item.items()}
+    if isinstance(item, list):
+        return list(map(_finite, item))
+    return None if isinstance(item, float) and not math.isfinite(item) else item

@@ -1,13 +1,9 @@
 """The command that solves a model."""
 
-import json
-import math
-from typing import Any
-
 import click
 
 from ruinspec import _solution
-from ruinspec._files import csv_text
+from ruinspec._files import csv_text, json_text
 from ruinspec.cli.options import at_option, point, tol_option, via_option, with_model
 from ruinspec.compilers.kernels.summary import records, typical_points, value_table
 from ruinspec.errors import SpecError
@@ -31,17 +27,8 @@ def solve(model: Spec, points: tuple[str, ...], tol: float, via: str, as_json: b
     if as_json:
         parameters = {symbol.name: value for symbol, value in model.parameters.items()}
         whole = {"model": model.name, "parameters": parameters, "tol": tol, "points": found}
-        click.echo(json.dumps(_finite(whole), indent=2))
+        click.echo(json_text(whole), nl=False)
     elif as_csv:
         click.echo(csv_text(_solution.rows_of(found)), nl=False)
     else:
         click.echo(f"{solution}\n\n{value_table(solution._solved, found)}")
-
-
-def _finite(item: Any) -> Any:
-    """JSON has no nan or infinity: they become null."""
-    if isinstance(item, dict):
-        return {key: _finite(value) for key, value in item.items()}
-    if isinstance(item, list):
-        return list(map(_finite, item))
-    return None if isinstance(item, float) and not math.isfinite(item) else item
