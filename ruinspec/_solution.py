@@ -1,12 +1,15 @@
 """Solving a model, and the result."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any, Literal
 
 import attrs
 
 from ruinspec._compiling import route, with_solver
 from ruinspec._expecting import solve_expectation
+from ruinspec._files import check_writable, csv_text, write_whole
+from ruinspec._tabulating import chosen_points, tabulated
 from ruinspec.compilers.symbolic.pipeline import Algebra
 from ruinspec.errors import ConvergenceError, SpecError, UnsupportedError
 from ruinspec.simulation.dynamics import Dynamics
@@ -80,6 +83,23 @@ class Solution:
         primal.error(**point)  # so that a grid reaches the point
         dynamics = Dynamics(self.model, lambda inner: value_function(solve(inner, 1e-5)._solved))
         return simulated(dynamics, lambda: policy_of(primal._solved, points[:, 0]), points[:, 0], paths, seed)
+
+    def plot(self, /, **choices: Any) -> Any:
+        """A matplotlib Figure of the value and the policy. A number holds a coordinate, and a pair is its range."""
+        from ruinspec.plotting.figures import solution_figure
+
+        return solution_figure(self, choices)
+
+    def to_csv(self, path: str | PathLike[str], /, at: At = None, overwrite: bool = False, **points: Any) -> None:
+        """Write values, errors and controls: at the points given, or else those solved for, or else round ones."""
+        check_writable(path, overwrite)
+        found = tabulated(self._solved, chosen_points(self._solved, at, points))
+        write_whole(path, csv_text(rows_of(found)), overwrite)
+
+    def _repr_html_(self) -> str:
+        from ruinspec.report.markup import solution_html
+
+        return str(solution_html(self._solved))
 
     def _ask(self, question: str, /, *arguments: Any, **point: Any) -> Any:
         try:

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ruinspec.cli import compiling, deriving, models, reproducing, solving, sweeping, verifying
+from ruinspec.cli import compiling, deriving, models, reporting, reproducing, solving, sweeping, verifying
 from ruinspec.errors import RuinspecError, unknown_name
 
 
@@ -56,6 +56,7 @@ for _command in (
     deriving.derive,
     verifying.verify,
     compiling.emit,
+    reporting.report,
     sweeping.sweep,
     reproducing.reproduce,
 ):

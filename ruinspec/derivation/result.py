@@ -10,7 +10,7 @@ from ruinspec.compilers.symbolic.legendre import NoDual, dual_of
 from ruinspec.compilers.symbolic.pipeline import Reduction, reduce_spec
 from ruinspec.compilers.symbolic.reach import level_within_reach
 from ruinspec.compilers.symbolic.shortening import neat
-from ruinspec.derivation import rendering
+from ruinspec.derivation import declaration, rendering
 from ruinspec.derivation.argument import Constant, Notation, Step
 from ruinspec.derivation.dual_form import DualForm
 from ruinspec.derivation.form import Form
@@ -40,6 +40,10 @@ STEP_BUILDERS = (
     solution.steps,
     conditions.steps,
 )
+
+
+# Set from here, because declarations import nothing that typesets.
+Spec._repr_markdown_ = declaration.as_markdown  # type: ignore[attr-defined]
 
 
 class Derivation:

@@ -25,7 +25,7 @@ from ruinspec.spec.functions import AnnuityPrice, nested_calls
 from ruinspec.spec.objectives import Exit
 
 Self = TypeVar("Self", bound="Spec")
-RESERVED = ("side", "regime", "seed", "paths", "tol", "at")  # options of a Solution's methods
+RESERVED = ("side", "regime", "seed", "paths", "tol", "at", "overwrite")  # options of a Solution's methods
 SIGNS = ("positive", "nonnegative", "negative", "nonpositive", "nonzero", "integer")
 
 

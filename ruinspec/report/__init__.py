@@ -1,0 +1,1 @@
+"""Models and solutions as HTML: the report, and what a notebook shows."""
