@@ -80,6 +80,12 @@ def _jumps(x: Array, y: Array) -> Mask:
     )
 
 
+def _broken(x: Array, y: Array, shown: Any = True) -> tuple[Array, Array]:
+    """A line that does not cross the field's jumps."""
+    breaks = np.flatnonzero(_jumps(x, np.where(np.isinf(y), np.nan, y))) + 1
+    return np.insert(x, breaks, x[breaks]), np.insert(np.where(shown, y, np.nan), breaks, np.nan)
+
+
 def _sampled(reader: Reader, curves: Sequence[Curve], row: int, samples: list[Array]) -> list[tuple[Array, Reading]]:
     """All the curves are read together, since they share panels, and so what counts as a visible error."""
     for zoom in range(reader.zooms + 1):
@@ -91,6 +97,7 @@ def _sampled(reader: Reader, curves: Sequence[Curve], row: int, samples: list[Ar
                 sudden = np.diff([*acts, *np.isnan(fields)]).any(axis=0) | np.any(
                     [_jumps(x, y) for y in fields], axis=0
                 )
+                sudden |= np.abs(np.diff(fields[0])) > 0.08 * (np.fmax.reduce(fields[0]) - np.fmin.reduce(fields[0]))
                 wide = np.diff(x) > 1e-3 * np.ptp(x)
                 samples[k] = np.union1d(x, (x[1:] + x[:-1])[sudden & wide] / 2)
     return list(zip(samples, readings, strict=True))
@@ -116,9 +123,7 @@ def draw_curves(sheet: Sheet, reader: Reader, view: View, names: Sequence[str]) 
     for curve, (x, reading) in zip(curves, sampled, strict=True):
         for panel, y in zip(panels, reading.fields, strict=True):
             y = np.where(np.isinf(y), np.nan, y)
-            breaks = np.flatnonzero(_jumps(x, y)) + 1
-            broken = np.insert(x, breaks, x[breaks]), np.insert(y, breaks, np.nan)
-            (line,) = panel.plot(*broken, color=curve.colour, linestyle=curve.dashes, linewidth=2, label=curve.label)
+            (line,) = panel.plot(*_broken(x, y), curve.dashes, color=curve.colour, linewidth=2, label=curve.label)
             if (lone := np.convolve(np.isfinite(y), [1, 2, 1], "same") * np.isfinite(y) == 2).any() and lone.sum() < 3:
                 panel.scatter(x[lone], y[lone], color=curve.colour, clip_on=False)  # such as an impulse at an end
         sheet.keys |= {curve.label: line} if curve.label else {}
@@ -147,9 +152,8 @@ def _mark_actions(sheet: Sheet, panels: Sequence[Any], view: View, x: Array, rea
                 for stretch in _stretches(x, inside):
                     sheet.keys[name] = panel.axvspan(*stretch, color=colour, alpha=0.22, linewidth=0)
         elif inside.any():
-            band = np.where(inside, reading.fields[0], np.nan)
             style = {"linewidth": 9, "zorder": 1, "solid_capstyle": "butt"}
-            (sheet.keys[name],) = panels[0].plot(x, band, color=pale(colour), **style)
+            (sheet.keys[name],) = panels[0].plot(*_broken(x, reading.fields[0], inside), color=pale(colour), **style)
 
 
 def _scale(panel: Any, y: Array, readings: Sequence[Reading]) -> None:

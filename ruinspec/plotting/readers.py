@@ -20,7 +20,7 @@ from ruinspec.errors import RuinspecError
 
 ROUGH = 1e-3  # the tolerance of whatever is solved only for a picture
 VISIBLE = 0.01  # the share of a panel's height that an error may take
-MOST_SOLVED = 400_000  # nodes that are solved on for one picture; those of a plane count tenfold
+MOST_SOLVED = 400_000  # nodes that are solved on for one picture
 MOST_READ = 150_000  # nodes at which the policy is found again for one reading
 
 
@@ -48,7 +48,7 @@ class Reader:
     side: int  # samples along a side of a map
 
     def __init__(self, solved: Any) -> None:
-        self.solved, self.layout = solved, solved.layout
+        self.solved, self.layout, self.asked = solved, solved.layout, solved.asked
 
     def read(self, points: Array, controls: bool = True) -> Reading:
         return self.at_hand(points, controls)
@@ -101,19 +101,17 @@ class GridReader(Reader):
     def read(self, points: Array, controls: bool = True) -> Reading:
         reading = self.at_hand(points, controls)
         for _ in range(3):
-            if reading.lacking.mean() < 0.03 or not self._improve(points[:, reading.lacking], points):
+            if reading.lacking.mean() < 0.03 or not self._improve(points):
                 break
             reading = self.at_hand(points, controls)
         return reading
 
-    def _improve(self, lacking: Array, points: Array) -> bool:
+    def _improve(self, points: Array) -> bool:
         """Add a ladder that covers the points, or else a rung to the one that does. False if that is too dear."""
-        if self.answers is None or self.budget <= 0:
+        # In two states even a first grid may take a minute.
+        if self.answers is None or self.budget <= 0 or len(self.answers.equation.axes) > 1:
             return False
-        axes, timed = len(self.answers.equation.axes), self.answers.equation.march is not None
-        reduced = self.layout.charted(points)[2]
-        reduced = reduced[:, self._on_grid(points)]
-        if not reduced.size or axes + timed > 2 or (axes == 2 and lacking.size < points.size / 8):
+        if not (reduced := self.layout.charted(points)[2][:, self._on_grid(points)]).size:
             return False
         budget, self.budget = self.budget, 0
         with suppress(RuinspecError):
@@ -123,9 +121,9 @@ class GridReader(Reader):
             else:
                 ladder, rung = Pilot(self.answers.scales, box, ROUGH / 10).ladder(), LEVELS - 1
             cost = ladder.top.value.size * 2 ** (len(continuous(ladder.top.grid)) * (rung - ladder.rungs))
-            if (cost := cost * (10 if axes == 2 else 1)) <= budget:
+            if cost <= budget:
                 self.own = [*(each for each in self.own if each is not ladder), ladder.at_rung(rung)]
-                self.budget = budget - cost
+                self.budget = budget - max(cost, MOST_SOLVED // 8)
                 return True
         return False
 
@@ -203,12 +201,22 @@ class PointReader(Reader):
         outlook = self.solved._place(point)[0]
         return float(min(outlook.span_for(np.exp(-3)), 3 * outlook.unit))
 
+    def _settle_roughly(self, point: Array) -> None:
+        """Let the coarsest schedule answer, if a finer one needs a wealth that the eye cannot tell from this one."""
+        if point[0] == self.layout.horizon or self.layout.edges[0].excess(point[:, None])[0] >= 0:
+            return
+        outlook, wealth = self.solved._place(point)
+        span = np.inf if wealth in outlook.values else outlook.lasts(wealth, 0, outlook.unit)[0]
+        if span < outlook.far[0] and abs(outlook.need(span, 1) - wealth) < ROUGH * (wealth - outlook.floor):
+            outlook.values[wealth] = outlook.survival(span), 0.0, span, 1
+
     def _estimates(self, points: Array, controls: bool) -> tuple[Array, Array, Mask]:
         names = self.layout.controls if controls else []
         fields, errors = np.full((1 + len(names), points.shape[1]), np.nan), np.zeros((1 + len(names), points.shape[1]))
         acts = np.zeros((len(self.layout.actions), points.shape[1]), dtype=bool)
         for k, point in enumerate(points.T):
             with suppress(RuinspecError):
+                self._settle_roughly(point)
                 (fields[0, k],), (errors[0, k],), _ = self.solved._values(point[:, None])
                 fields[1:, k] = [self.solved._control(name, point) for name in names]
                 acts[:, k] = [self.solved._acting(name, point[:, None])[0] for name in self.layout.actions]

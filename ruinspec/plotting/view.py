@@ -68,8 +68,8 @@ def view_of(reader: Reader, given: Mapping[str, Any]) -> View:
         raise SpecError(f"Every coordinate is fixed. Leave one out, or give a range, as in {layout.states[0]}=(0, 1).")
     axes: dict[int, Range] = {}
     for row in reversed(rows):
-        others = {other: [low + (high - low) * share for share in (0.15, 0.85)] for other, (low, high) in axes.items()}
-        others |= {other: list(ranges[other]) for other in rows if other != row and other in ranges}
+        known = axes | {other: ranges[other] for other in rows if other != row and other in ranges}
+        others = {other: [low + (high - low) * share for share in (0.03, 0.85)] for other, (low, high) in known.items()}
         others |= {REGIME: list(regimes), TIME: [times[0], sum(times) / 2] if times else [point[TIME]]}
         lines = moved(point, dict(zip(others, np.transpose(list(product(*others.values()))), strict=True)))
         axes[row] = ranges.get(row) or _range(reader, lines, row - STATES)
@@ -105,6 +105,10 @@ def _range(reader: Reader, lines: Array, state: int) -> Range:
     low, high = found[:, 0].min(), found[:, 1].max()
     if not low < high:
         raise SpecError(f"No range of {reader.layout.states[state]} is left to draw. Fix the others elsewhere.")
+    if reader.asked is not None:  # the points solved for are in view, unless they would dwarf the rest
+        x = reader.asked[STATES + state]
+        x = x[np.abs(x - (low + high) / 2) < 3 * (high - low)]
+        low, high = x.min(initial=low), x.max(initial=high)
     return float(low), float(high)
 
 

@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import starmap
 from typing import Any
 
 import attrs
@@ -45,7 +46,10 @@ class Subject:
     def number(self, value: float, more: int = 0) -> str:
         """To the digits that `tol` promises."""
         digits = int(np.clip(np.ceil(-np.log10(self.solution._solved.tol) - 1e-9), 3, 13)) + more
-        return f"{value:.{digits}f}" if 1e-3 <= abs(value) < 1 or not value else f"{value:#.{digits + 1}g}"
+        if abs(value) >= 1:
+            return f"{value:#.{digits + 1}g}"
+        largest = max(abs(row["value"]) for row in self.rows)  # a model in small units still shows leading digits
+        return f"{value:.{digits + int(np.clip(-np.log10(largest or 1) - 1, 0, 12))}f}"
 
     @property
     def place(self) -> Html:
@@ -108,8 +112,15 @@ def plots(subject: Subject) -> Iterator[Html]:
 
 
 def values(subject: Subject) -> Iterator[Html]:
+    def control(name: str, amount: float | None) -> str:
+        if amount is None or np.isnan(amount):
+            return "?" if amount is None else NOTHING
+        sizes = np.abs(np.array([row["controls"][name] for row in subject.rows], dtype=float))
+        noise = 1e-4 * min(sizes[np.isfinite(sizes)].max(initial=0), 10)  # within what a control is promised to
+        return f"{amount:.4g}" if abs(amount) > noise else "0"
+
     def cells(row: Mapping[str, Any]) -> list[str]:
-        controls = ["?" if u is None else NOTHING if np.isnan(u) else f"{u:.4g}" for u in row["controls"].values()]
+        controls = starmap(control, row["controls"].items())
         return [*map(_coordinate, row["at"].values()), subject.number(row["value"]), _small(row["error"]), *controls]
 
     first = subject.rows[0]
