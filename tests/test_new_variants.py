@@ -33,7 +33,7 @@ def test_ruin_by_a_claim_and_not_by_creeping():
     penalty = rs.Minimize(exits=[rs.Exit(x, 0, sp.Piecewise((1, x < 0), (0, True)), "below")])
     roots = lundberg(1.5, 0, 0.25)[:2]
     weights = np.linalg.solve([[1, 1], 1 / (1 + roots)], [0, 1])
-    check(rs.solve(model([rs.State(x, 1.5, 0.5)], penalty, jumps=CLAIMS), tol=1e-4), weights @ np.exp(roots), 1e-4, x=1)
+    check(rs.solve(model([rs.State(x, 1.5, 0.5)], penalty, jumps=CLAIMS)), weights @ np.exp(roots), x=1)
 
 
 def test_dividends_with_claims():
@@ -44,10 +44,10 @@ def test_dividends_with_claims():
 
     barrier = optimize.brentq(shape, 0, 50, args=(2,))
     objective = rs.Maximize(discount=0.05, exits=[rs.Exit(x, 0, 0, "below")])
-    solution = rs.solve(
-        model([rs.State(x, 1.5)], objective, jumps=CLAIMS, actions=[rs.Singular("pay", {x: -1}, 1)]), tol=1e-3
-    )
-    check(solution, shape(2, 0) / shape(barrier, 1), 1e-3, x=2)
+    solution = rs.solve(model([rs.State(x, 1.5)], objective, jumps=CLAIMS, actions=[rs.Singular("pay", {x: -1}, 1)]))
+    for level in (0.1, 2, 5):
+        check(solution, shape(level, 0) / shape(barrier, 1), x=level)
+    assert solution.boundary("pay") == pytest.approx(barrier, rel=5e-4)
 
 
 def test_capital_injected_after_claims():

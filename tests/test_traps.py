@@ -229,4 +229,4 @@ def test_random_jump_when_scaling_leaves_no_state(factor, power, moment):
 def test_penalty_that_makes_rare_claims_count():
     penalty = rs.Minimize(exits=[rs.Exit(x, 0, sp.exp(-0.8 * x), "below")])
     insurer = model([rs.State(x, 1.5)], penalty, jumps=[rs.Jump(1, {x: -Exponential("claim", 1)})])
-    check(rs.solve(insurer, tol=1e-4), 5 * np.exp(-2 / 3) / 1.5, 1e-4, x=2)
+    check(rs.solve(insurer), 5 * np.exp(-2 / 3) / 1.5, x=2)

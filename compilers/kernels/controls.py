@@ -37,7 +37,13 @@ def clip_controls(local: Local, controls: Array) -> Array:
 
 
 def best_controls(
-    local: Local, controls: Array, sizes: Array, jets: Sequence[Sequence[Array]], score: Score, escape: bool = True
+    local: Local,
+    controls: Array,
+    sizes: Array,
+    jets: Sequence[Sequence[Array]],
+    score: Score,
+    escape: bool = True,
+    search: Callable[..., None] | None = None,
 ) -> Array:
     """Controls that score no worse than the present ones at any node. Each set of jets proposes candidates."""
     box = trust_box(local, controls, sizes)
@@ -52,7 +58,7 @@ def best_controls(
                 trials[position, row] = option[position]
         _keep_best(controls, group.members, trials, box, score)
         if group.search:
-            _search(controls, group.members, sizes, box, score)
+            (search or _search)(controls, group.members, sizes, box, score)
     return controls
 
 

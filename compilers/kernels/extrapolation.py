@@ -13,6 +13,7 @@ class Roughness(NamedTuple):
     stationary: bool
     switching: bool  # a control changes its formula from place to place
     cheap: bool  # a further grid costs next to nothing, so the estimate may be generous
+    dense: bool  # random jumps leave room for few grids, so the third order of a drift without noise is worth using
 
 
 class Fit(NamedTuple):
@@ -41,7 +42,9 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
     observed, share = float(np.log2(raw_before / raw)), 0.0
     # Without time to average over, the error at a free boundary depends on where in its cell that falls.
     if not (kind.acted and kind.stationary):
-        if 1.65 <= observed <= 3.5:
+        if kind.dense and abs(observed - 3) < 0.2:
+            share = 1 / 7
+        elif 1.65 <= observed <= 3.5:
             share = 1 / 3
         elif abs(observed - 1) <= 0.35 and (trial := last_changes(1))[1] > 3 * trial[0]:  # near 1 is often not 1
             share = 1.0
@@ -58,7 +61,7 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
             float(np.clip(1.2 / max(2**order - 1, 1e-9), 3 if kind.cheap and kind.acted else 1.5, most)),
         )
     # At a low order, terms of several orders remain, and their sum passes through zero.
-    gain = 2 * (1 + 1 / share) if order >= 2.5 else max(2**order / 1.5, 2)
+    gain = 2 * (1 + min(1 / share, 3)) if order >= 2.5 else max(2**order / 1.5, 2)
     if not kind.cheap and observed > 1.9:
         gain = min(max(gain, before / (0.02 * raw)), 64)  # the first grid may have been too coarse to say anything
     # Where a control meets a bound the error is erratic too, though smaller.

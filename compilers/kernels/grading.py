@@ -57,8 +57,7 @@ def _around(points: list[float], nearest: list[float], lower: float, upper: floa
 
 
 def _undiscounted_jumps(scales: Scales) -> bool:
-    links = scales.local(0.0, [scales.regimes[:, None], *map(np.array, scales.typical)]).links
-    jumps = any(link.regime is None and link.size is None for link in links)
+    jumps = any(link.regime is None and link.size is None for link in scales.links)
     return jumps and scales.equation.march is None and not scales.discount(np.zeros(1)).min() > 0
 
 
@@ -72,10 +71,13 @@ class Grading:
         # A cell's second difference is about the fineness squared, relative to the value.
         self.fineness = 0.1 if not plane else 0.2 if tol > 3e-6 else 0.15
         self.growth = 1.0 if plane else 0.7  # the logarithm of the largest ratio of two neighbouring cells
+        self.widening = self.growth  # the same, on the way out to a cut
         if len(scales.axes) == 1 and scales.axes[0].open_sides and _undiscounted_jumps(scales):
-            self.growth /= 2  # a jump and the drift against it read different cells, whose ratio could turn their sum
+            self.widening /= 2  # a jump and a drift against it read different cells, whose ratio could turn their sum
         self.most_cells = 30 if plane else 300
-        self.depths = [6.0 if plane else 10.0 for _ in scales.axes]
+        dear = any(link.dear for link in scales.links)
+        self.depths = [6.0 if plane else 4.0 if dear else 10.0 for _ in scales.axes]
+        self.narrowest = self.fineness ** (6.5 if dear else 8)  # the cell at a singular end, as a share of the length
         self.reach: Box = (*box[:STATES], *map(self._reach, range(len(scales.axes))))
 
     def _reach(self, k: int) -> tuple[float, float]:
@@ -136,7 +138,8 @@ class Grading:
         for side, (end, singular) in enumerate(zip(ends, lengths.singular, strict=True)):
             if np.isfinite(end.at):
                 points.append(end.at)
-                nearest.append(abs((lower, upper)[side] - end.at) or lengths.near * finest ** (4 if singular else 1))
+                gap = abs((lower, upper)[side] - end.at)
+                nearest.append(gap or lengths.near * (self.narrowest if singular else finest))
         nearest = [max(least, 1e-300 * max(upper - lower, 1)) for least in nearest]
         x = _around(points, nearest, lower, upper)
         spacing = self._widest(k, x)
@@ -174,8 +177,8 @@ class Grading:
         for end in (end for end in lengths.axis.ends if end.kind == "reflecting"):
             # If the controls keep the extreme from moving, the curvature is infinite there.
             spacing = np.minimum(spacing, np.abs(x - end.at) + 1e-4 * lengths.near)
-        spacing = np.minimum(spacing, lengths.compounding(x) / self.growth) if lengths.open_sides else spacing
-        return np.minimum(self.growth * spacing, (lengths.upper - lengths.lower) * self.fineness / 1.2)
+        spacing = np.minimum(spacing, lengths.compounding(x) / self.widening) if lengths.open_sides else spacing
+        return np.minimum(self.widening * spacing, (lengths.upper - lengths.lower) * self.fineness / 1.2)
 
     def _importance_in_time(self, grid: Grid) -> Array:
         t, until, horizon = grid[0].nodes, self.box[0][1], self.equation.horizon
@@ -249,10 +252,10 @@ class Grading:
             stride = np.log((last - origin) / (previous - origin))
             logs = np.linspace(0, np.sign(stride) * max(total * np.sign(stride), 0.3, 2 * abs(stride)), 200)
             x = origin + (last - origin) * np.exp(logs)
-            spacing = np.minimum(abs(stride * (x - origin)) * (1 + np.abs(logs)), self.growth * np.abs(x - origin))
+            spacing = np.minimum(abs(stride * (x - origin)) * (1 + np.abs(logs)), self.widening * np.abs(x - origin))
             spacing = np.minimum(spacing, lengths.compounding(x))
             x[0], order = last, 2 * side - 1
-            extra[side] = graded_mesh(x[::order], spacing[::order], self.growth, (), fewest=2).nodes[::order][1:][
+            extra[side] = graded_mesh(x[::order], spacing[::order], self.widening, (), fewest=2).nodes[::order][1:][
                 ::order
             ]
         return *grid[: STATES + k], mesh.extended(*extra), *grid[STATES + k + 1 :]

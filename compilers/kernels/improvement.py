@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from .controls import WIDENING, best_controls, chosen_from, least
+from .descent import descent_for
 from .equation import EPSILON, Array, Group, Terms
+from .links import Reading
 from .rows import Rows
 from .scheme import Differences
 from .step import Step
@@ -22,9 +24,11 @@ def better_controls(step: Step, controls: Array, waiting: Rows, now: Differences
         noises = [size * noise for line in step.cells.lines for noise in (line.curve_noise, line.slope_noise)]
         gaps = [reflection.gap(now) for reflection in step.reflections]
 
+        search, held = descent_for(step, now.value), controls
+
         def score(trials: Sequence[Array]) -> Array:
-            terms = step.local.terms(*trials)
-            cost = now.apply(terms, step.gains(trials, now))
+            terms, gains = step.tried(trials, now)
+            cost = now.apply(terms, gains)
             for reflection, gap in zip(step.reflections, gaps, strict=True):
                 cost[reflection.face.nodes] += reflection.weight(terms, cost.shape) * gap
             cost *= step.sense
@@ -34,27 +38,29 @@ def better_controls(step: Step, controls: Array, waiting: Rows, now: Differences
             for term, before, noise in zip(terms, present, noises, strict=False):
                 if np.ndim(term) == cost.ndim:
                     cost += np.abs(term - before) * noise
+            for trial, control in zip(trials, held, strict=True) if search is not None else ():
+                cost += search.slack / 1000 * (trial != control)
             _keep_inside(step, cost, terms)
             cost[cost == -np.inf] = np.inf
             return cost
 
         jets = _proposing(step, waiting, now)
         jets += [reflection.jets(now, gap) for reflection, gap in zip(step.reflections, gaps, strict=True)]
-        controls = best_controls(step.local, controls, step.setting.sizes, jets, score)
+        controls = best_controls(step.local, controls, step.setting.sizes, jets, score, search=search)
     for link in step.local.links:
         if link.size is not None:
             controls = best_sizes(step, link, step.reading(link), controls, now.value)
     return step.admissible(controls)
 
 
-def best_sizes(step: Step, link: Any, reading: tuple[Any, int, int], controls: Array, value: Array) -> Array:
+def best_sizes(step: Step, link: Any, reading: Reading, controls: Array, value: Array) -> Array:
     """The controls with an impulse's best size: of those that land on a coarsest node, and then nearby."""
 
     def score(trials: Sequence[Array]) -> Array:
-        cost = step.sense * link.gain(*reading, trials, value)
+        cost = step.sense * link.effect(reading, trials, value)[0]
         return np.where(np.isfinite(cost), cost, np.inf)
 
-    aimed = [(size,) for size in link.aimed(link.targets(*reading[:2]), list(controls), value)]
+    aimed = [(size,) for size in link.aimed(link.targets(reading.grid, reading.rungs), list(controls), value)]
     anywhere = replace(step.local, groups=[Group((link.size,), lambda: aimed)])
     controls = best_controls(anywhere, controls, np.full(step.setting.sizes.shape, 1e250), [[]], score, escape=False)
     nearby = replace(step.local, groups=[Group((link.size,), list, search=True)])

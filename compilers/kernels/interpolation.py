@@ -35,12 +35,29 @@ def lagrange_stencil(nodes: Array, x: Array, first: Indices, last: Indices, widt
     width = int(min(width, (last - first).min(initial=width) + 1))
     start = np.minimum(np.maximum(np.searchsorted(nodes, x) - width // 2, first), last - width + 1)
     index = start + np.arange(width)[:, None]
+    if len(x) > 4 * len(nodes) + 1000 and width > 1:
+        return Stencil(index, _tabulated_weights(nodes, x, start, width))
     near = nodes[index]
     gaps = near[:, None] - near
     gaps[own := np.eye(width, dtype=bool)] = 1
     factors = (x - near) / gaps
     factors[own] = 1
     return Stencil(index, factors.prod(axis=1))
+
+
+def _tabulated_weights(nodes: Array, x: Array, start: Indices, width: int) -> Array:
+    """Lagrange's weights for many points a cell, with all that depends on the nodes alone worked out once."""
+    near = nodes[np.arange(len(nodes) - width + 1) + np.arange(width)[:, None]]
+    span = near[-1] - near[0]
+    marks = (near - near[0]) / span
+    gaps = marks[:, None] - marks
+    gaps[np.eye(width, dtype=bool)] = 1
+    offsets = (x - near[0].take(start)) / span.take(start) - marks.take(start, axis=1)
+    weights = (1 / gaps.prod(axis=1)).take(start, axis=1)
+    for k, offset in enumerate(offsets):
+        weights[:k] *= offset
+        weights[k + 1 :] *= offset
+    return np.asarray(weights)
 
 
 def stencil_on(mesh: Mesh, x: Array, width: int = 6) -> Stencil:

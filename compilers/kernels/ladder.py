@@ -1,7 +1,7 @@
 """Ever finer grids, extrapolated at the order that they show, with an estimate of the error that remains."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from .equation import EPSILON, MOST_DOUBLINGS, STATES, Array, Indices, Mask
 from .extrapolation import Fit, Roughness, fitted, frontier_error
 from .interpolation import continuous, envelope, field_at
 from .level import Level, solved_again
+from .links import FEW_READINGS
 from .mesh import Grid, Mesh, graded_mesh
 
 Box = tuple[tuple[float, float], ...]  # a range on each dimension of the grid
@@ -48,6 +49,14 @@ def relative_size(field: Array, level: Level, box: Box) -> float:
     return float((np.abs(field[inside]) / np.maximum(np.abs(level.value[inside]), level.setting.floor)).max())
 
 
+def _control_jumps(level: Level) -> Mask:
+    """For each cell of one state, whether a control jumps across it while the value matters."""
+    steps = np.abs(np.diff(level.solved.controls)) / level.setting.sizes[..., 1:]
+    before, after = (np.roll(steps, shift, axis=-1) for shift in (2, -2))
+    matters = np.abs(level.value[..., 1:]) > 1e-3 * level.setting.floor
+    return np.asarray(((steps > 0.05) & (steps > 5 * (before + after))).any(axis=0) & matters)
+
+
 @dataclass(frozen=True)
 class Ladder:
     box: Box
@@ -55,6 +64,7 @@ class Ladder:
     levels: tuple[Level, ...]
     rungs: int = 0  # how often the first grid has been refined
     first_times: Mesh | None = None  # that grid's, once it has been
+    crowded: bool = False  # cells are so narrow at the frontiers that the error there no longer leads
 
     @property
     def top(self) -> Level:
@@ -72,6 +82,14 @@ class Ladder:
         return any(link.law is not None for link in links)
 
     @property
+    def _dense(self) -> bool:
+        """Whether there is one state, and a random jump makes each node read many others."""
+        if len(self.top.grid) != STATES + 1:
+            return False
+        shared = any(transfer.readings > FEW_READINGS for transfer in self.top.setting.cells.transfers.values())
+        return shared or any(link.dear for link in self.top.instant(0.0)[0].local.links)
+
+    @property
     def rungs_left(self) -> int:
         shape, axes = self.top.value.shape, continuous(self.top.grid)
         room = [each.ladder.rungs_left for each in self.top.setting.inputs]
@@ -79,8 +97,7 @@ class Ladder:
         if axes:
             setting = self.top.setting
             iterated = not setting.equation.solver.exact and (self.top.acted or len(setting.default))
-            if any(transfer.readings > 16 for transfer in setting.cells.transfers.values()):
-                room.append(np.log2(MOST_DENSE_NODES / prod(shape[1:])) if len(shape) == STATES + 1 else 99)
+            room += [np.log2(MOST_DENSE_NODES / prod(shape[1:]))] * self._dense
             most = MOST_NODES / 5 if iterated else MOST_NODES
             room += [np.log2(MOST_CELLS / max(shape)), np.log2(most / prod(shape)) / len(axes)]
             room += [np.log2(MOST_PLANE_NODES / prod(shape[1:])) / 2] * (len(shape) == STATES + 2)
@@ -95,6 +112,7 @@ class Ladder:
             (*self.levels[1 - LEVELS :], level),
             self.rungs + 1,
             self.first_times or self.top.grid[0],
+            self.crowded,
         )
 
     def at_rung(self, rung: int) -> "Ladder":
@@ -113,9 +131,33 @@ class Ladder:
             return None
         spacing = np.gradient(mesh.nodes) * 2.0**self.rungs
         spacing[spikes] = 3 * np.gradient(mesh.nodes)[spikes]
-        times = self.first_times or self.top.grid[0]
-        grid = times, self.top.grid[1], graded_mesh(mesh.nodes, spacing, 0.7, list(mesh.joints), mesh.jumps)
-        return Ladder(self.box, self.twins, (solved_again(self.top, grid),)).at_rung(LEVELS - 1)
+        return self._regraded(spacing, self.crowded, mesh.plain)
+
+    def crowded_at_frontiers(self) -> "Ladder | None":
+        """Where nodes are dear: a new ladder whose cells crowd at stationary frontiers, and where a control jumps.
+
+        The error that is made there spreads over the whole range, so it shows as no spike.
+        """
+        if not (self.top.grid[0].discrete and self._dense):
+            return None
+        x, (axis,) = self.top.grid[STATES].nodes, self.top.setting.equation.axes
+        first, last = (3 * 2**self.rungs if end.kind == "open" else 4 for end in axis.ends)
+        cells = np.flatnonzero((np.diff(self.top.solved.action).astype(bool) | _control_jumps(self.top)).any((0, 1)))
+        cells = cells[(cells >= first) & (cells < len(x) - last)]
+        if not 0 < len(cells) <= 4 * self.top.setting.equation.regimes:
+            return None
+        spacing, near = np.gradient(x) * 2.0**self.rungs, np.add.outer(cells, np.arange(-1, 3))
+        spacing[near] = np.gradient(x)[near] / 2
+        # A push begins so gently that on the narrowest cells the correction would scatter its frontier.
+        pushes = self.crowded and any(np.any(terms[1]) for terms in self.top.instant(0.0)[0].local.actions)
+        around = x.take(np.add.outer(cells, [-3, 4]), mode="clip") if pushes else ()
+        return self._regraded(spacing, True, tuple((lower, upper) for lower, upper in around))
+
+    def _regraded(self, spacing: Array, crowded: bool, plain: tuple[tuple[float, float], ...]) -> "Ladder":
+        times, mesh = self.first_times or self.top.grid[0], self.top.grid[STATES]
+        graded = graded_mesh(mesh.nodes, spacing, 0.7, list(mesh.joints), mesh.jumps)
+        grid = times, self.top.grid[1], replace(graded, plain=plain)
+        return Ladder(self.box, self.twins, (solved_again(self.top, grid),), crowded=crowded).at_rung(LEVELS - 1)
 
     def _probe(self) -> list[Indices]:
         """The finest grid's nodes in the box, at no more than about 40 times."""
@@ -142,9 +184,9 @@ class Ladder:
     def fit(self) -> Fit:
         if not self.has_grid:
             return Fit(np.inf, 0, 1, 0)
-        setting, stationary = self.top.setting, self.top.grid[0].discrete
+        setting, stationary = self.top.setting, self.top.grid[0].discrete and not self.crowded
         line = continuous(self.top.grid) == [STATES]
-        kind = Roughness(self.top.acted, stationary, setting.equation.switching, line)
+        kind = Roughness(self.top.acted, stationary, setting.equation.switching, line, line and self._dense)
         return fitted(self._probed, np.maximum(np.abs(self._probed[-1]), setting.floor), setting.settle, kind)
 
     @cached_property
@@ -236,6 +278,9 @@ def climbed(ladder: Ladder, shortfall: Callable[[Ladder], float], most: int = 99
         return ladder, shortfall(ladder)
     ladder = ladder.at_rung(LEVELS - 1)
     best = (ladder, shortfall(ladder))
+    if best[1] > 4 and most > 10 and (crowded := ladder.crowded_at_frontiers()) is not None:
+        ladder = crowded.crowded_at_frontiers() or crowded  # which has located them better
+        best = (ladder, shortfall(ladder))
     idle, fresh_starts = 0, 3 * (len(ladder.top.grid) == STATES + 1 and most > 10)
     for rung in range(min(most, 40)):
         size, left = ladder.top.value.size, min(ladder.rungs_left, most - rung)

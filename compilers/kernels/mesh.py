@@ -20,6 +20,7 @@ class Mesh:
     jumps: tuple[float, ...] = ()
     discrete: bool = False  # the nodes are labels, with nothing between them
     crowding: int = 32  # how many times nearer to a jump its two nodes are than a cell is wide
+    plain: tuple[tuple[float, float], ...] = ()  # ranges in which the scheme stays monotone
 
     @cached_property
     def joints(self) -> Array:
@@ -55,11 +56,9 @@ class Mesh:
         return self._layout[2]
 
     def refined(self) -> "Mesh":
-        return (
-            self
-            if self.discrete
-            else Mesh(tuple(_halved(piece) for piece in self.pieces), self.jumps, False, 2 * self.crowding)
-        )
+        if self.discrete:
+            return self
+        return replace(self, pieces=tuple(map(_halved, self.pieces)), crowding=2 * self.crowding)
 
     def extended(self, below: Array, above: Array) -> "Mesh":
         pieces = list(self.pieces)

@@ -12,10 +12,11 @@ from .equation import EPSILON, Array
 from .errors import ConvergenceError, RuinspecError, SpecError
 from .improvement import better_action, better_controls
 from .rows import Future, Rows
-from .scheme import Differences
+from .scheme import Differences, Smoothness
 from .step import Iterate, Step
 
 PATIENCE = 25  # iterations granted to the higher-order correction, which has no guarantee
+MOST_WITHDRAWALS = 8
 
 
 def optimal(step: Step, start: Iterate, solver: Any = None) -> Iterate:
@@ -74,6 +75,9 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
     linear, settle = not len(controls) and not step.actions, max(setting.settle, setting.lenience)
     # Only a choice can exploit a scheme that is not monotone.
     smoothness = None if correction is None else step.cells.smooth if linear else step.cells.smoothness(value)
+    guided = step.trust(smoothness) and not timed
+    if guided and smoothness is not None:
+        value, smoothness = _judged_under(step, Iterate(value, controls, action), solver, smoothness)
     waiting = step.waiting(controls)
     if (
         len(controls)
@@ -87,11 +91,16 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
     for position, rows in enumerate(step.acting(waiting) if waiting.transfers else (), start=1):
         action[(action == position) & ~np.isfinite(rows.residual(Differences(step.cells, value)))] = 0
     stalled, lag, moved, tester = 0, None, np.inf, step.equation.solver()
+    drawn = len(step.cells.lines) == 1 and any(link.law for link in step.local.links)
+    swings = _Swings(correction is not None and not timed and drawn)
     for count in range(300 + max(step.cells.shape) * bool(step.actions)):
+        judged = smoothness
         if count and correction == "wary" and not linear and stalled < PATIENCE // 2:
             smoothness = step.cells.smoothness(value, at_most=smoothness)
-        elif count == 1 and len(controls) and correction:
+        elif count == 1 and (len(controls) or (swings.watched and not linear)) and correction and not guided:
             smoothness = step.cells.smoothness(value)  # the guess blurs a jump, whose curvature a control could exploit
+        if smoothness is not judged and step.trust(smoothness):
+            waiting = step.waiting(controls)
         if stalled == PATIENCE * (1 + (correction == "wary")) and correction:
             raise ConvergenceError("The corrected scheme did not settle.")
         now = step.differences(value, waiting, smoothness)
@@ -100,7 +109,7 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
             waiting = step.waiting(controls)
         before = action
         if count and step.actions:
-            action = better_action(step, waiting, now, action)
+            action = swings.next(action, better_action(step, waiting, now, action))
         same = np.array_equal(action, before)
         if count and same and timed and solver.exact and not len(controls) and lag is None:
             break
@@ -139,6 +148,53 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
         if diffusion.min() < 0:
             raise SpecError(f"The second derivative has a negative coefficient{step.describe(diffusion < 0)}.")
     return Iterate(value, controls, action, correction == "wary")
+
+
+def _judged_under(step: Step, start: Iterate, solver: Any, smoothness: Smoothness) -> tuple[Array, Smoothness]:
+    """One policy's value, with the correction withdrawn until that no longer wavers.
+
+    A control that answered a wavering tail could turn the state back there, which without a discount changes all.
+    """
+    value = start.value
+    for _ in range(MOST_WITHDRAWALS):
+        rows = step.rows(step.waiting(start.controls), start.action)
+        residual = rows.residual(Differences(step.cells, value, smoothness))
+        size = np.maximum(np.abs(value), step.setting.floor)
+        change = solver(rows.system(residual, size, smoothness, _lag(rows, step.setting.rate, step.equation.solver())))
+        if not np.isfinite(change).all():
+            break
+        value = value + change
+        before, smoothness = smoothness, step.cells.smoothness(value, at_most=smoothness)
+        step.trust(smoothness)
+        if np.max(np.subtract(before(0), smoothness(0)) * (np.abs(value) > 1e-12 * size)) < 0.2:
+            break
+    return value, smoothness
+
+
+class _Swings:
+    """Without noise, a push's frontier swings to and fro and closes in by a node at a time.
+
+    If `watched`, each swing back goes only half way, and a frontier that returns to where it was is held.
+    """
+
+    def __init__(self, watched: bool) -> None:
+        self.watched, self.held = watched, False
+        self.seen: set[bytes] = set()
+        self.changed = np.empty(0, dtype=np.intp)
+
+    def next(self, action: Any, proposed: Any) -> Any:
+        if self.held or not self.watched:
+            return action if self.held else proposed
+        changed, options = np.flatnonzero(proposed != action), [proposed]
+        if len(changed) > 1 and np.isin(changed, self.changed).mean() > 0.5:
+            options = [proposed.copy(), proposed.copy(), proposed]
+            for option, half in zip(options, np.array_split(changed, 2), strict=False):
+                option.flat[half] = action.flat[half]
+        self.held = 0 < len(changed) <= 3 and proposed.tobytes() in self.seen
+        chosen = min(options + [action] * self.held, key=lambda option: np.count_nonzero(np.diff(option)))
+        self.seen.add(chosen.tobytes())
+        self.changed = np.flatnonzero(chosen != action)
+        return chosen
 
 
 def _overshoots(guess: Array, value: Array, size: Array) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .controls import best_controls
+from .descent import descent_for
 from .equation import STATES, Array, Indices, Mask, filled
 from .improvement import best_sizes
 from .interpolation import Stencil, lagrange_stencil
@@ -71,11 +72,12 @@ def nodal_controls(step: Step, solved: Iterate) -> Array:
         ]
 
         def score(trials: Sequence[Array]) -> Array:
-            jets = [*slopes, *step.gains(trials, now), now.value]
-            cost = step.sense * centrally_applied(step.local.terms(*trials), jets) + 0 * sum(trials)
+            terms, gains = step.tried(trials, now)
+            cost = step.sense * centrally_applied(terms, [*slopes, *gains, now.value]) + 0 * sum(trials)
             return np.where(np.isfinite(cost), cost, np.inf)
 
-        return best_controls(step.local, controls, step.setting.sizes, [[*slopes, *now.gains, now.value]], score)
+        jets, search = [[*slopes, *now.gains, now.value]], descent_for(step, now.value)
+        return best_controls(step.local, controls, step.setting.sizes, jets, score, search=search)
 
     def named(controls: Array) -> Array:
         responses = (filled(response, size) for response in step.local.responses(*controls))
@@ -83,7 +85,7 @@ def nodal_controls(step: Step, solved: Iterate) -> Array:
 
     controls = optimum(solved.controls, 0)
     for link in (link for link in step.local.links if link.size is not None):
-        controls = best_sizes(step, link, (*step.reading(link)[:2], 4), controls, solved.value)
+        controls = best_sizes(step, link, step.reading(link)._replace(width=4), controls, solved.value)
     doubts = (np.abs(named(optimum(controls, sign)) - named(controls)) for sign in (-1, 1))
     return np.concatenate([named(controls), np.maximum(*doubts)])
 

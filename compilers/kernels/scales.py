@@ -34,6 +34,10 @@ class Scales:
             nested.select_rough()
         return self.equation.local(t, *place)
 
+    @property
+    def links(self) -> Sequence[Any]:
+        return self.local(0.0, [self.regimes[:, None], *map(np.array, self.typical)]).links
+
     def _section(self, state: int, x: Array, moderate: bool) -> Section:
         place = [self.regimes[:, None], *(x if k == state else np.float64(at) for k, at in enumerate(self.typical))]
         local, like = self.local(0.0, place), _blank(place)

@@ -113,6 +113,9 @@ class Cells:
         for face in self.faces:
             layer = (0, 2**rungs + 2) if face.inward > 0 else (-(2**rungs) - 2, None)
             self._clear[self.lines[face.state].part(*layer)] *= face.end.kind != "open"
+        for x, mesh in zip(self.coordinates, grid[1:], strict=True):
+            for lower, upper in mesh.plain:
+                self._clear *= (x < lower) | (x > upper)
 
     def smoothness(self, value: Array, at_most: Smoothness | None = None) -> Smoothness:
         if at_most is None:

@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetrs
 from scipy.sparse import dia_array, diags_array
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
@@ -41,6 +41,8 @@ class Sparse:
                 return np.asarray(size * x)
         self._solved = None
         # The transpose's columns are nearly diagonally dominant, so it needs hardly any pivoting.
+        if links and min(reach := _reach(matrix)) < right.size / 10 and sum(reach) * right.size < 30 * matrix.nnz:
+            return _lopsided_solution(matrix, *reach, right)
         if matrix.nnz > right.size**2 / 10:
             dense, pivots, singular = dgetrf(matrix.toarray().T, 1)
             self._solved = None if singular else lambda b: dgetrs(dense, pivots, b, 1)[0]
@@ -50,6 +52,26 @@ class Sparse:
                 factors: Any = splu(matrix.tocsr().T, order, 1e-3, 1, 4, options={"SymmetricMode": not links})
                 self._solved = lambda b: factors.solve(b, "T")
         return right * np.nan if self._solved is None else np.asarray(self._solved(right))
+
+
+def _distances(matrix: Any) -> tuple[Any, Any]:
+    """Each entry's row, and how far to the right of the diagonal it lies."""
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return rows, matrix.indices - rows
+
+
+def _reach(matrix: Any) -> tuple[int, int]:
+    """How far entries lie above the diagonal, and below it."""
+    away = _distances(matrix)[1]
+    return int(away.max(initial=0)), int(-away.min(initial=0))
+
+
+def _lopsided_solution(matrix: Any, above: int, below: int, right: Array) -> Array:
+    """Jumps that go only one way leave the other side of the diagonal narrow, so that new factors cost little."""
+    (rows, away), packed = _distances(matrix), np.zeros((matrix.shape[0], 2 * above + below + 1))
+    packed[rows, above + below + away] = matrix.data
+    factors, pivots, singular = dgbtrf(packed.T, above, below, overwrite_ab=1)
+    return right * np.nan if singular else np.asarray(dgbtrs(factors, above, below, right, pivots, trans=1)[0])
 
 
 def banded_matrix(bands: dict[int, Array], diagonal: Any, size: int) -> Any:

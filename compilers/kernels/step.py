@@ -8,6 +8,7 @@ import numpy as np
 
 from .controls import clip_controls
 from .equation import Array, Equation, Mask, Terms
+from .links import Reading
 from .reflection import Reflection
 from .rows import Future, Rows
 from .scheme import Cells, Differences, Smoothness
@@ -66,6 +67,7 @@ class Step:
             if face.end.condition is not None
         ]
         self._transfers: dict[Any, Any] = {}
+        self._roughness: Array | None = None
 
     def _stack(self, terms: Terms) -> Array:
         stacked = np.empty((len(terms), *self.shape))
@@ -86,9 +88,16 @@ class Step:
         stacked[:, barred] = np.array([*[0] * (len(terms) - 2), 1, self.sense * np.inf])[:, None]
         return Rows(self.cells, stacked)
 
-    def reading(self, link: Any) -> tuple[Any, int, int]:
-        """How a link reads the grid. An impulse could exploit any interpolation but a linear one."""
-        return self.cells.grid, self.cells.rungs, 4 if self.setting.corrected and link.size is None else 2
+    def reading(self, link: Any) -> Reading:
+        """An impulse could exploit any interpolation but a linear one, and so could a control where it is rough."""
+        width = 4 if self.setting.corrected and link.size is None else 2
+        return Reading(self.cells.grid, self.cells.rungs, width, self._roughness if link.guided else None)
+
+    def trust(self, smoothness: Smoothness | None) -> bool:
+        """Tell the jumps that a control guides where the value is smooth. Returns whether there are any."""
+        if len(self.cells.lines) == 1 and any(link.guided for link in self.local.links):
+            self._roughness = np.ones(self.shape) - (0 if smoothness is None else np.minimum(*smoothness(0)))
+        return self._roughness is not None
 
     def _transfer(self, position: int, controls: Array) -> Any:
         link = self.local.links[position]
@@ -97,15 +106,18 @@ class Step:
         )
         if (key := (position, self.setting.corrected)) not in known:
             rows = slice(1 if known is self.cells.transfers else None)
-            known[key] = link.transfer(*self.reading(link), controls[:, rows], np.empty(self.shape)[rows])
+            known[key] = link.transfer(self.reading(link), controls[:, rows], np.empty(self.shape)[rows])
         return known[key]
 
-    def gains(self, controls: Sequence[Array], now: Differences) -> list[Array]:
-        """The links' gains under trial controls."""
-        return [
-            link.gain(*self.reading(link), controls, now.value) if link.steered and link.size is None else gain
-            for link, gain in zip(self.local.links, now.gains, strict=True)
-        ]
+    def tried(self, controls: Sequence[Array], now: Differences) -> tuple[Terms, list[Array]]:
+        """The terms and the links' gains under trial controls."""
+        terms, gains = list(self.local.terms(*controls)), list(now.gains)
+        for position, link in enumerate(self.local.links):
+            if link.guided:
+                gains[position], slide = link.effect(self.reading(link), controls, now.value)
+                if self._roughness is not None:
+                    terms[1] = terms[1] + terms[2 + position] * slide
+        return terms, gains
 
     def differences(self, value: Array, waiting: Rows, smoothness: Smoothness | None = None) -> Differences:
         now = Differences(self.cells, value, smoothness)
@@ -121,6 +133,9 @@ class Step:
     def waiting(self, controls: Array, evolving: bool = False) -> Rows:
         """The rows of the equation itself under these controls, with the conditions at the ends."""
         terms = self._stack(self.local.terms(*controls))
+        transfers = [self._transfer(position, controls) for position in range(len(self.local.links))]
+        for rate, transfer in zip(terms[2:], transfers if self._roughness is not None else (), strict=False):
+            terms[1] += rate * transfer.slide
         for reflection in self.reflections:
             reflection.impose(terms)
         for face in (face for face in self.cells.faces if face.end.value is None):
@@ -135,7 +150,6 @@ class Step:
         for nodes, value in self.given:
             there = terms[nodes]
             there[:-2], there[-2], there[-1] = 0, 1, value
-        transfers = [self._transfer(position, controls) for position in range(len(self.local.links))]
         return Rows(self.cells, terms, self.future, self.free, transfers)
 
     def rows(self, waiting: Rows, action: Any) -> Rows:
