@@ -1,7 +1,7 @@
 """A search for controls that spends few trials, for when each trial costs a quadrature at every node."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,8 @@ SCANNED_RUNGS = 2  # on finer grids, a control can only leave its valley for tha
 _SCAN = np.array([0.01, 0.05, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 0.97])
 
 
-class Descent(NamedTuple):
+@dataclass(frozen=True)
+class Descent:
     """Newton's method on differences, each node within a trust region of its own."""
 
     rungs: int

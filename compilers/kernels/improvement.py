@@ -38,8 +38,8 @@ def better_controls(step: Step, controls: Array, waiting: Rows, now: Differences
             for term, before, noise in zip(terms, present, noises, strict=False):
                 if np.ndim(term) == cost.ndim:
                     cost += np.abs(term - before) * noise
-            for trial, control in zip(trials, held, strict=True) if search is not None else ():
-                cost += search.slack / 1000 * (trial != control)
+            if search is not None:
+                cost += search.slack / 1000 * sum(trial != old for trial, old in zip(trials, held, strict=True))
             _keep_inside(step, cost, terms)
             cost[cost == -np.inf] = np.inf
             return cost

@@ -12,7 +12,6 @@ from .equation import EPSILON, MOST_DOUBLINGS, STATES, Array, Indices, Mask
 from .extrapolation import Fit, Roughness, fitted, frontier_error
 from .interpolation import continuous, envelope, field_at
 from .level import Level, solved_again
-from .links import FEW_READINGS
 from .mesh import Grid, Mesh, graded_mesh
 
 Box = tuple[tuple[float, float], ...]  # a range on each dimension of the grid
@@ -86,8 +85,7 @@ class Ladder:
         """Whether there is one state, and a random jump makes each node read many others."""
         if len(self.top.grid) != STATES + 1:
             return False
-        shared = any(transfer.readings > FEW_READINGS for transfer in self.top.setting.cells.transfers.values())
-        return shared or any(link.dear for link in self.top.instant(0.0)[0].local.links)
+        return any(link.law is not None and link.law.draws > 4 for link in self.top.instant(0.0)[0].local.links)
 
     @property
     def rungs_left(self) -> int:

@@ -28,6 +28,10 @@ class Atoms:
         if len(self.values) > MOST_ATOMS:
             raise UnsupportedError(f"{name} takes more than {MOST_ATOMS} values. Use a continuous law.")
 
+    @property
+    def draws(self) -> int:
+        return len(self.values)
+
     @classmethod
     def counting(cls, name: str, chance: Callable[[Array], Any], first: float) -> "Atoms":
         values = np.arange(first, first + 10 * MOST_ATOMS, dtype=np.float64)
@@ -42,6 +46,8 @@ class Atoms:
 
 
 class Density:
+    draws = np.inf
+
     def __init__(
         self, name: str, density: Callable[[Array], Any], ends: tuple[float, float], marks: Sequence[float]
     ) -> None:

@@ -30,7 +30,7 @@ class Landings(NamedTuple):
     """The draws that land on the grid, in the order of the places that they start from."""
 
     counts: Indices  # of each place's draws
-    index: Indices  # the nodes of one time that each draw reads, stacked
+    nodes: Indices  # those of one time that each draw reads, stacked
     weight: Array
     offset: Array  # what is added at each place
     slide: Any  # the part of the mean move that is left to the drift
@@ -88,7 +88,8 @@ class Link:
         weight, *place = (np.moveaxis(np.broadcast_to(part, shape), 0, -1) for part in (chances * factor, *place))
         live = np.abs(weight) > 0
         weight = weight[live][None]
-        counts, index, slide = live.sum(axis=-1), np.zeros(weight.shape, dtype=np.intp), 0.0
+        counts, index = live.sum(axis=-1), np.zeros(weight.shape, dtype=np.intp)
+        slide: Any = 0.0
         for mesh, x in zip(grid[1:], place, strict=True):
             if len(mesh.nodes) > 1 and weight.size:
                 if roughness is None or mesh.discrete:
@@ -118,14 +119,14 @@ class Link:
         return Transfer(self.read(reading, controls, like))
 
 
-def _cautious(mesh: Mesh, x: Array, chances: Array, counts: Indices, reading: Reading) -> tuple[Stencil, Array]:
+def _cautious(mesh: Mesh, x: Array, chances: Array, counts: Indices, reading: Reading) -> tuple[Stencil, Any]:
     """How landings are read so that no control gains from an overshoot, and each place's slide.
 
     Where the value is rough the reading is linear. That would give a move within the next cell a cell's worth of
     noise, which far out swamps the drift; so the move is shortened until its variance is right, and the rest slides.
     """
     places = np.repeat(np.arange(counts.size), counts.ravel())
-    roughness = filled(reading.roughness, counts).ravel()[places]
+    roughness = filled(reading.roughness, np.empty(counts.shape)).ravel()[places]
     rough, nodes = np.flatnonzero(roughness), mesh.nodes
     places, roughness = places[rough], roughness[rough]
     own = places % len(nodes)
@@ -146,10 +147,10 @@ class Transfer:
     """A link under one policy, as a matrix for each time, or as one for all."""
 
     def __init__(self, read: Landings) -> None:
-        self.offset, size, width = read.offset, read.offset[0].size, len(read.index)
+        self.offset, size, width = read.offset, read.offset[0].size, len(read.nodes)
         self.readings, self.slide, self.matrices = width * int(read.counts.max()), read.slide, []
         starts = width * np.concatenate([[0], np.cumsum(read.counts)])
-        columns, entries = read.index.T.ravel(), np.nan_to_num(read.weight.T.ravel(), copy=False)
+        columns, entries = read.nodes.T.ravel(), np.nan_to_num(read.weight.T.ravel(), copy=False)
         for j in range(len(self.offset)):
             rows = starts[j * size : (j + 1) * size + 1]
             own = slice(rows[0], rows[-1])

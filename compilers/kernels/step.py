@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -91,32 +92,45 @@ class Step:
     def reading(self, link: Any) -> Reading:
         """An impulse could exploit any interpolation but a linear one, and so could a control where it is rough."""
         width = 4 if self.setting.corrected and link.size is None else 2
-        return Reading(self.cells.grid, self.cells.rungs, width, self._roughness if link.guided else None)
+        return Reading(self.cells.grid, self.cells.rungs, width, self._roughness if self._exposed(link) else None)
+
+    def _exposed(self, link: Any) -> bool:
+        """Whether a control could gain from a jump's reading: by moving it, or because no discount damps its tail."""
+        return bool(link.guided or (link.size is None and link.regime is None and self._undamped))
+
+    @cached_property
+    def _undamped(self) -> bool:
+        if self.future is not None or not self.local.groups:
+            return False
+        return not np.any(self.local.terms(*self.setting.default)[-2])
 
     def trust(self, smoothness: Smoothness | None) -> bool:
-        """Tell the jumps that a control guides where the value is smooth. Returns whether there are any."""
-        if len(self.cells.lines) == 1 and any(link.guided for link in self.local.links):
+        """Tell the jumps that a control could exploit where the value is smooth. Returns whether there are any."""
+        if len(self.cells.lines) == 1 and any(map(self._exposed, self.local.links)):
             self._roughness = np.ones(self.shape) - (0 if smoothness is None else np.minimum(*smoothness(0)))
+            self._transfers.clear()
         return self._roughness is not None
 
     def _transfer(self, position: int, controls: Array) -> Any:
         link = self.local.links[position]
-        known = (
-            {} if link.steered else self.cells.transfers if link.steady and not self.setting.inputs else self._transfers
-        )
+        reading = self.reading(link)
+        shared = link.steady and not self.setting.inputs and reading.roughness is None
+        known = {} if link.steered else self.cells.transfers if shared else self._transfers
         if (key := (position, self.setting.corrected)) not in known:
             rows = slice(1 if known is self.cells.transfers else None)
-            known[key] = link.transfer(self.reading(link), controls[:, rows], np.empty(self.shape)[rows])
+            known[key] = link.transfer(reading, controls[:, rows], np.empty(self.shape)[rows])
         return known[key]
 
     def tried(self, controls: Sequence[Array], now: Differences) -> tuple[Terms, list[Array]]:
         """The terms and the links' gains under trial controls."""
         terms, gains = list(self.local.terms(*controls)), list(now.gains)
         for position, link in enumerate(self.local.links):
+            reading = self.reading(link)
             if link.guided:
-                gains[position], slide = link.effect(self.reading(link), controls, now.value)
-                if self._roughness is not None:
-                    terms[1] = terms[1] + terms[2 + position] * slide
+                gains[position], slide = link.effect(reading, controls, now.value)
+            if reading.roughness is not None:
+                slide = slide if link.guided else self._transfers[position, self.setting.corrected].slide
+                terms[1] = terms[1] + terms[2 + position] * slide
         return terms, gains
 
     def differences(self, value: Array, waiting: Rows, smoothness: Smoothness | None = None) -> Differences:
