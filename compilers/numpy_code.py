@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.precedence import precedence
 from sympy.printing.str import StrPrinter
 
+from ruinspec.compilers.tabulated import Tabulated
 from ruinspec.errors import UnsupportedError
 
 FUNCTIONS = {
@@ -48,6 +49,8 @@ class _Printer(StrPrinter):
     _print_Dummy = _print_Symbol
 
     def _print_Function(self, expr: sp.Function) -> str:
+        if isinstance(expr, Tabulated):
+            return f"{self.names[expr.table]}({self._print(expr.args[0])}{f', {expr.order}' * bool(expr.order)})"
         name = self.names.get(expr.func) if isinstance(expr, AppliedUndef) else FUNCTIONS.get(type(expr).__name__)
         return f"{name}({self.stringify(expr.args, ', ')})" if name else self.emptyPrinter(expr)
 
@@ -131,5 +134,5 @@ class _Printer(StrPrinter):
 
 
 def numpy_code(expr: sp.Basic, names: Mapping[Any, str]) -> str:
-    """Code for an expression; `names` gives an identifier for each symbol and undefined function."""
+    """Code for an expression; `names` gives an identifier for each symbol, undefined function and life table."""
     return str(_Printer(names).doprint(sp.S(expr)))

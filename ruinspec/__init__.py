@@ -6,8 +6,9 @@ from ruinspec._solution import Solution, solve
 from ruinspec._sweeping import sweep
 from ruinspec.derivation.form import Form
 from ruinspec.derivation.result import Derivation, derive
-from ruinspec.errors import ConvergenceError, RuinspecError, SpecError, UnsupportedError
+from ruinspec.errors import ConvergenceError, RuinspecError, SpecError, TableError, UnsupportedError
 from ruinspec.mortality.laws import gompertz, makeham
+from ruinspec.mortality.life_table import LifeTable
 from ruinspec.spec.base import value_of
 from ruinspec.spec.dynamics import Control, Impulse, RunningMax, RunningMin, Singular, State, Stop
 from ruinspec.spec.events import Jump, Regime
@@ -27,6 +28,7 @@ __all__ = [
     "Form",
     "Impulse",
     "Jump",
+    "LifeTable",
     "LifetimeRuin",
     "Maximize",
     "Minimize",
@@ -40,6 +42,7 @@ __all__ = [
     "SpecError",
     "State",
     "Stop",
+    "TableError",
     "UnsupportedError",
     "Verdict",
     "annuity_price",

@@ -1,4 +1,4 @@
-"""The errors. Emitted solvers raise them too, so they are defined among the kernels."""
+"""The errors. Those that emitted solvers raise too are defined among the kernels."""
 
 from ruinspec.compilers.kernels.errors import (
     ConvergenceError,
@@ -8,4 +8,8 @@ from ruinspec.compilers.kernels.errors import (
     unknown_name,
 )
 
-__all__ = ["ConvergenceError", "RuinspecError", "SpecError", "UnsupportedError", "unknown_name"]
+__all__ = ["ConvergenceError", "RuinspecError", "SpecError", "TableError", "UnsupportedError", "unknown_name"]
+
+
+class TableError(RuinspecError):
+    """A life table that is unreadable or ambiguous. The message lists the choices."""

@@ -70,7 +70,7 @@ def emit_module(reduction: Reduction) -> str:
     entry = ENTRY.replace("solve_declared", method)
     if isinstance(reduction.spec, Expectation):
         entry = entry.replace("solve_declared", "solve_expected")
-    return assemble(HEADER, "\n".join(out.lines) + entry)
+    return assemble(HEADER, "\n".join([*out.tables(), *out.lines]) + entry)
 
 
 def _write_assumptions(out: Writer, facts: Facts) -> None:

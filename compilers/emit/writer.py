@@ -1,5 +1,6 @@
 """Lines of Python that hold printed expressions."""
 
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -8,6 +9,7 @@ import sympy as sp
 
 from ruinspec.compilers.emit.names import Names
 from ruinspec.compilers.numpy_code import numpy_code
+from ruinspec.compilers.tabulated import Tabulation
 
 
 class Writer:
@@ -40,6 +42,17 @@ class Writer:
 
     def function(self, symbols: Sequence[Any], expr: Any) -> str:
         return f"lambda {self.arguments(symbols)}: {self.code(expr)}".replace("lambda :", "lambda:")
+
+    def tables(self) -> list[str]:
+        """The lines that define the life tables which the code so far has used."""
+        lines = []
+        for table, name in self.names.items():
+            if isinstance(table, Tabulation):
+                lines += [f"# The life table {table.title!a}", f"{name} = HazardCurve("]
+                for field, value in table.curve._asdict().items():
+                    lines += textwrap.wrap(f"{field}={value},", 116, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
+                lines.append(")")
+        return lines
 
     def assign(self, pairs: Iterable[tuple[sp.Symbol, sp.Expr]]) -> None:
         for symbol, expr in pairs:

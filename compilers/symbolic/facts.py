@@ -14,6 +14,7 @@ from ruinspec.compilers.numpy_code import numpy_code
 from ruinspec.compilers.problem import Region
 from ruinspec.compilers.symbolic.algebra import is_zero, linear_parts, solutions, tidy, undefined
 from ruinspec.compilers.symbolic.kinks import settled, smooth_switches
+from ruinspec.compilers.tabulated import tables_in
 from ruinspec.errors import SpecError
 
 CLOCK = sp.Dummy("t", real=True)  # the time in every accrual's definition
@@ -121,6 +122,10 @@ class Facts:
         return result.xreplace(known)
 
     def function(self, variables: list[sp.Symbol], *exprs: sp.Basic) -> Callable[..., Any]:
+        for table in tables_in(sp.Tuple(*exprs)):
+            if table not in self._identifiers:
+                self._identifiers[table] = f"h{len(self._identifiers)}"
+                self._scope[self._identifiers[table]] = table.curve.kernel()
         names = self._identifiers | {variable: f"x{k}" for k, variable in enumerate(variables)}
         body = "".join(f"{numpy_code(expr, names)}, " for expr in exprs)
         if "special." in body or "upper_gamma" in body:

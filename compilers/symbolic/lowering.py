@@ -10,6 +10,7 @@ from ruinspec.compilers.symbolic import generator, links
 from ruinspec.compilers.symbolic.algebra import exact, is_zero
 from ruinspec.compilers.symbolic.direct import in_jets, oriented, with_control_restored
 from ruinspec.compilers.symbolic.facts import Accrual, Facts
+from ruinspec.compilers.tabulated import Tabulated
 from ruinspec.errors import SpecError, UnsupportedError
 from ruinspec.spec.base import Spec
 from ruinspec.spec.dynamics import Control, Extreme
@@ -44,6 +45,7 @@ def lower(spec: Spec, facts: Facts, inline: Inline) -> Lowered:
         facts.assumptions += [exact(relation.xreplace(where)) for relation in spec.assume]
 
     def read(expr: sp.Expr) -> sp.Expr:
+        _check_table_ages(in_regimes(exact(expr)), spec, facts)
         expr = facts.settled(with_named_prices(in_regimes(exact(expr)), spec, facts))
         expr = expr.replace(lambda node: hasattr(node, "nested_model"), inline)
         _check_denominators(expr, facts)
@@ -111,6 +113,18 @@ def with_named_prices(expr: sp.Expr, spec: Spec, facts: Facts) -> sp.Expr:
         return call
 
     return expr.replace(lambda node: isinstance(node, AnnuityPrice), named)
+
+
+def _check_table_ages(expr: sp.Basic, spec: Spec, facts: Facts) -> None:
+    """A life table must cover the age at time 0, unless the user's own Piecewise says where it applies."""
+    if not expr.has(Tabulated) or (isinstance(expr, sp.Piecewise) and not expr.args[0].cond.has(REGIME)):
+        return
+    if isinstance(expr, Tabulated) and facts.is_constant(age := expr.args[0].xreplace({spec.time: sp.S.Zero})):
+        table = expr.table
+        complaint = f"starts at age {table.first_age}, but is read at {age}{{values}}. Raise the age, or change the table."
+        facts.require(age - table.first_age, (), f"The life table {table.title} {complaint}")
+    for part in expr.args:
+        _check_table_ages(part, spec, facts)
 
 
 def _value_name(facts: Facts) -> str:

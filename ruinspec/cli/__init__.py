@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ruinspec.cli import compiling, deriving, models, reporting, reproducing, solving, sweeping, verifying
+from ruinspec.cli import compiling, deriving, models, reporting, reproducing, solving, sweeping, tables, verifying
 from ruinspec.errors import RuinspecError, unknown_name
 
 
@@ -58,6 +58,7 @@ for _command in (
     compiling.emit,
     reporting.report,
     sweeping.sweep,
+    tables.table,
     reproducing.reproduce,
 ):
     main.add_command(_command)

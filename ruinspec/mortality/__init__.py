@@ -1,1 +1,1 @@
-"""Mortality laws."""
+"""Mortality laws and life tables."""
