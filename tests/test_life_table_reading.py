@@ -141,8 +141,10 @@ LAYOUTS = {
     "WHO": (
         lines(
             ",,2019,2019\nIndicator,Age Group,Male,Female",
-            lambda x: f"nqx - probability of dying between ages x and x+n,{f'{x}-{x + GROUPS[x] - 1}' if x else '<1'}"
-            f" years,{nq(x, GROUPS[x], 82)},{nq(x, GROUPS[x])}",
+            lambda x: (
+                f"nqx - probability of dying between ages x and x+n,{f'{x}-{x + GROUPS[x] - 1}' if x else '<1'}"
+                f" years,{nq(x, GROUPS[x], 82)},{nq(x, GROUPS[x])}"
+            ),
             GROUPS,
             "nqx - probability of dying between ages x and x+n,85+ years,1,1\n",
         ),

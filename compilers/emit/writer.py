@@ -50,7 +50,13 @@ class Writer:
             if isinstance(table, Tabulation):
                 lines += [f"# The life table {table.title!a}", f"{name} = HazardCurve("]
                 for field, value in table.curve._asdict().items():
-                    lines += textwrap.wrap(f"{field}={value},", 116, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
+                    lines += textwrap.wrap(
+                        f"{field}={value},",
+                        116,
+                        initial_indent=" " * 4,
+                        subsequent_indent=" " * 8,
+                        break_on_hyphens=False,
+                    )
                 lines.append(")")
         return lines
 

@@ -121,7 +121,9 @@ def _check_table_ages(expr: sp.Basic, spec: Spec, facts: Facts) -> None:
         return
     if isinstance(expr, Tabulated) and facts.is_constant(age := expr.args[0].xreplace({spec.time: sp.S.Zero})):
         table = expr.table
-        complaint = f"starts at age {table.first_age}, but is read at {age}{{values}}. Raise the age, or change the table."
+        complaint = (
+            f"starts at age {table.first_age}, but is read at {age}{{values}}. Raise the age, or change the table."
+        )
         facts.require(age - table.first_age, (), f"The life table {table.title} {complaint}")
     for part in expr.args:
         _check_table_ages(part, spec, facts)

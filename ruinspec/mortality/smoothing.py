@@ -75,5 +75,11 @@ def smoothed(rates: Rates) -> Curve:
         return expectancy(fitted(slope).kernel(), ages[-1]) - (rates.expectancy or 0)
 
     if rates.expectancy is not None:
-        after = 0.0 if surplus(0.0) <= 0 else STEEPEST if surplus(STEEPEST) >= 0 else brentq(surplus, 0, STEEPEST, xtol=1e-6)
+        after = (
+            0.0
+            if surplus(0.0) <= 0
+            else STEEPEST
+            if surplus(STEEPEST) >= 0
+            else brentq(surplus, 0, STEEPEST, xtol=1e-6)
+        )
     return fitted(after)._replace(closing=float(ages[-1]) if rates.closed else None)

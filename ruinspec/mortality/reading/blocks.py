@@ -99,7 +99,13 @@ def _split(sheet: Sheet, stretch: Stretch) -> Iterator[Block]:
     columns = [c for c in stretch.headings if c != stretch.column]
     keys = {c: values for c in columns if (values := _key([row[c] for row in rows], stretch.ages, stretch.headings[c]))}
     data = [c for c in columns if c not in keys and any(is_number(row[c]) for row in rows)]
-    data = [c for c in data if not words.says(words.AGE, stretch.headings[c][:1]) or not all(row[c].isdigit() for row in rows) or words.quantity_in(stretch.headings[c])]
+    data = [
+        c
+        for c in data
+        if not words.says(words.AGE, stretch.headings[c][:1])
+        or not all(row[c].isdigit() for row in rows)
+        or words.quantity_in(stretch.headings[c])
+    ]
     kinds = {c: _kind(sorted(set(values)), stretch.headings[c]) for c, values in keys.items()}
     if not data:
         return
@@ -108,16 +114,27 @@ def _split(sheet: Sheet, stretch: Stretch) -> Iterator[Block]:
     across = [c for c in keys if kinds[c] == "quantity" or c in units]
     if across:  # what follows from the quantity, such as its unit, does not make another table
         quantities = list(zip(*(keys[c] for c in across), strict=True))
-        across += [c for c in keys if c not in across and len(set(zip(quantities, keys[c], strict=True))) == len(set(quantities)) and kinds[c] == "other" and len(set(keys[c])) > 1]
+        across += [
+            c
+            for c in keys
+            if c not in across
+            and len(set(zip(quantities, keys[c], strict=True))) == len(set(quantities))
+            and kinds[c] == "other"
+            and len(set(keys[c])) > 1
+        ]
     down = [c for c in keys if c not in across]
     for k, entry in enumerate(zip(stretch.ages, rows, strict=True)):
         groups[tuple(keys[c][k] for c in down)][tuple(keys[c][k] for c in across)].append(entry)
     sexes = {c: _sexes(sorted(set(keys[c]))) for c in down if kinds[c] == "sex"}
     made = []
-    for values, parts in groups.items():
-        given = dict(zip(down, values, strict=True))
-        named = {"sex": sexes[c][given[c]] for c in sexes}
-        named |= {"year": words.year_in([given[c]]) or given[c] for c in down[::-1] if kinds[c] == "year" and (len(set(keys[c])) > 1 or sum(kinds[o] == "year" for o in down) == 1)}
+    years = [c for c in down if kinds[c] == "year"]
+    years = [c for c in years if len(set(keys[c])) > 1] or years  # a constant one may be the date of issue
+    for labels, parts in groups.items():
+        given, named = dict(zip(down, labels, strict=True)), {}
+        if sexes:
+            named["sex"] = sexes[min(sexes)][given[min(sexes)]]
+        if years:
+            named["year"] = words.year_in([given[years[0]]]) or given[years[0]]
         others = tuple(given[c] for c in down if kinds[c] == "other")
         by_ages: dict[tuple[int, tuple[Age, ...]], list[Column]] = defaultdict(list)
         for quantity, entries in parts.items():
@@ -126,11 +143,15 @@ def _split(sheet: Sheet, stretch: Stretch) -> Iterator[Block]:
                     Column(c + 1, (*quantity, *stretch.headings[c]), [row[c] for _, row in run]) for c in data
                 ]
         doubtful = stretch.counts_rows and any(stretch.headings[c] for c in data)
-        made += [Block(list(ages), found, stretch.titles, named, others, doubtful) for (_, ages), found in by_ages.items()]
+        made += [
+            Block(list(ages), found, stretch.titles, named, others, doubtful) for (_, ages), found in by_ages.items()
+        ]
     if len(made) > 2 and not across and stretch.rows[-1] == len(sheet.rows) - 1:
         *earlier, last = (block.ages[-1].low for block in made[-3:])
         if last < min(earlier) and not made[-1].ages[-1].open_ended and earlier[0] == earlier[1]:
-            made[-1].fault = f"it seems cut short: it stops at age {last}, and those above it at {earlier[0]}. Get it again."
+            made[
+                -1
+            ].fault = f"it seems cut short: it stops at age {last}, and those above it at {earlier[0]}. Get it again."
     yield from made
 
 
@@ -138,7 +159,11 @@ def _key(cells: list[str], ages: list[Age], headings: list[str]) -> list[str] | 
     """The column's values if they tell tables apart. Such a key may be written only where it changes."""
     if not all(cells):
         starts = {age for age, cell in zip(ages, cells, strict=True) if cell}
-        if not cells[0] or (len(starts) > 1 and not words.says(words.SEX, headings)) or (is_number(cells[0]) and not is_year(cells[0])):
+        if (
+            not cells[0]
+            or (len(starts) > 1 and not words.says(words.SEX, headings))
+            or (is_number(cells[0]) and not is_year(cells[0]))
+        ):
             return None
         cells = list(cells)
         for k in range(1, len(cells)):
@@ -146,18 +171,28 @@ def _key(cells: list[str], ages: list[Age], headings: list[str]) -> list[str] | 
     spread: dict[str, set[Age]] = defaultdict(set)
     for cell, age in zip(cells, ages, strict=True):
         spread[cell].add(age)
-    if len(spread) > len(cells) / 2 or any(is_number(value) and not (value.isdigit() or is_year(value)) for value in spread):
+    if len(spread) > len(cells) / 2 or any(
+        is_number(value) and not (value.isdigit() or is_year(value)) for value in spread
+    ):
         return None
     sizes = [len(found) for found in spread.values()]
     # The last table may be cut short, and is then still a table of its own.
-    whole = sizes[:-1] if len(set(ages)) < len(ages) and len(sizes) > 1 and sizes[0] == len(set(ages)) and cells[-1] != cells[0] else sizes
+    whole = (
+        sizes[:-1]
+        if len(set(ages)) < len(ages) and len(sizes) > 1 and sizes[0] == len(set(ages)) and cells[-1] != cells[0]
+        else sizes
+    )
     if min(whole) > len(set(ages)) / 2 and (len(sizes) == 1 or sum(sizes) > len(set(ages))):
         return cells
     return None
 
 
 def _kind(values: list[str], headings: list[str]) -> str:
-    if words.says(words.SEX, headings[:1]) or (any(_sexes(values)[value] in ("male", "female") for value in values) and len(values) <= 3 and len(set(_sexes(values).values())) == len(values)):
+    if words.says(words.SEX, headings[:1]) or (
+        any(_sexes(values)[value] in ("male", "female") for value in values)
+        and len(values) <= 3
+        and len(set(_sexes(values).values())) == len(values)
+    ):
         return "sex"
     if all(words.PERIOD.match(folded(value)) and len(value) < 12 for value in values):
         return "year"

@@ -16,14 +16,20 @@ Rows = list[list[str]]
 MOST_CELLS = 2_000_000
 OLDEST_ROW = 150
 _GAP = "[ \u00a0\u202f\u2009'\u2019]"
-_DIGITS = rf"\d{{1,3}}(?:(?:{_GAP}|[.,])\d{{3}})+(?:[.,]\d+)?|\d+(?:[.,]\d*)?(?:(?<=[.,]\d{{3}}){_GAP}\d{{1,3}})?|[.,]\d+"
+_DIGITS = (
+    rf"\d{{1,3}}(?:(?:{_GAP}|[.,])\d{{3}})+(?:[.,]\d+)?|\d+(?:[.,]\d*)?(?:(?<=[.,]\d{{3}}){_GAP}\d{{1,3}})?|[.,]\d+"
+)
 # After the number may come a percent sign, or a flag such as "p" for provisional.
-_NUMBER = re.compile(rf"'?([-+\u2212]?(?:{_DIGITS})(?:[eE][-+]?\d+)?)(?:\s?[%‰]|\s?\*+| [bdepsu]{{1,3}}| ?[(\[][a-z][)\]])?")
+_NUMBER = re.compile(
+    rf"'?([-+\u2212]?(?:{_DIGITS})(?:[eE][-+]?\d+)?)(?:\s?[%‰]|\s?\*+| [bdepsu]{{1,3}}| ?[(\[][a-z][)\]])?"
+)
 _AGE = re.compile(
     r"(?P<before>(?:(?:ages?d?|y|x|de|da|from|von|ab|ge|lt|under|unter|less than|menos de|moins de|fino a|bis|>=|≥|<)"
     r"[ _]*){0,2})(?P<low>\d{1,3})(?:[.,]0+)?(?!\d|[.,]\d)(?P<link>\D{0,16}?)(?:(?P<high>\d{1,3})(?P<after>\D{0,24}))?"
 )
-_OPEN = re.compile(r"[+>≥]|plus|over|older|more|above|\bup|mas|mais|mehr|alter|ouder|meer|oltre|piu|以上|이상|ge(?!\w)|\bab|[-~]$")
+_OPEN = re.compile(
+    r"[+>≥]|plus|over|older|more|above|\bup|mas|mais|mehr|alter|ouder|meer|oltre|piu|以上|이상|ge(?!\w)|\bab|[-~]$"
+)
 _UNDER = re.compile(r"lt|under|unter|less|menos|moins|<")
 _SHORTER = re.compile(r"day|week|month|tag|woche|monat|jour|semaine|mois|dia|mes|[日週月%]|[qp]x")
 
@@ -99,13 +105,13 @@ def numbers_in(cells: Sequence[str], usual: set[str]) -> Numbers:
 
     own = decimal_marks(cells)
     if len(own) == 1:
-        return read(".,".replace(*own, ""))
+        return read(".,".strip(min(own)))
     if own:
         return read("")
     # Survivors only fall, and if they do so with the marks taken for thousands, their scale does not matter.
     whole = read(".,")
-    if len(usual) == 1 and not (_falls(whole) and not _falls(read(".,".replace(*usual, "")))):
-        return read(".,".replace(*usual, ""))
+    if len(usual) == 1 and not (_falls(whole) and not _falls(read(".,".strip(min(usual))))):
+        return read(".,".strip(min(usual)))
     return whole if _falls(whole) else read("")
 
 

@@ -44,7 +44,9 @@ def read_rates(path: str | os.PathLike[str], select: Mapping[str, Any]) -> tuple
     wanted = {key: str(select[key]) for key in KEYS if select.get(key) is not None}
     title = Path(path).name + f" ({', '.join(f'{key}={value}' for key, value in wanted.items())})" * bool(wanted)
     try:
-        options = [option for sheet, rows in read_sheets(Path(path)).items() for option in _options(sheet, blocks_in(rows))]
+        options = [
+            option for sheet, rows in read_sheets(Path(path)).items() for option in _options(sheet, blocks_in(rows))
+        ]
         return title, _chosen(options, wanted).rates()
     except TableError as failure:
         raise TableError(f"Cannot read {title}: {failure}") from None
@@ -53,7 +55,12 @@ def read_rates(path: str | os.PathLike[str], select: Mapping[str, Any]) -> tuple
 def _options(sheet: str, blocks: list[Block]) -> Iterator[Option]:
     select = [block for block in blocks if durations.select_years(block)]
     titles = Counter(title for block in blocks for title in set(block.titles[:3]))
-    varying = {value for block in blocks for value in block.others if any(value not in b.others for b in (blocks[0], blocks[-1]))}
+    varying = {
+        value
+        for block in blocks
+        for value in block.others
+        if any(value not in b.others for b in (blocks[0], blocks[-1]))
+    }
     for number, block in enumerate(blocks, start=1):
         around = [*block.titles, sheet]
         keys = [value for value in block.others if value in varying]
@@ -115,7 +122,11 @@ def _select_options(block: Block, labels: Labels, later: list[Block]) -> Iterato
 def _matching(key: str, value: str, found: list[Any]) -> list[Any]:
     """Capitals matter only where they tell two apart, as in lx and Lx."""
     if key == "sex":
-        value = words.sex_in([value]) or {"m": "male", "f": "female"}.get(value.lower(), value) if not any(value in each.labels.get(key, ()) for each in found) else value
+        value = (
+            words.sex_in([value]) or {"m": "male", "f": "female"}.get(value.lower(), value)
+            if not any(value in each.labels.get(key, ()) for each in found)
+            else value
+        )
     elif key in ("year", "issue_age"):
         value = value.removesuffix(".0")
         value = words.year_in([value]) or value if words.PERIOD.fullmatch(folded(value)) else value
@@ -146,7 +157,11 @@ def _chosen(options: list[Option], wanted: Mapping[str, str]) -> Choice:
     if any(choice.rank < UNSURE for choice in choices):  # a stray column of numbers does not rival a life table
         sure = [_without_column(choice) for choice in choices if choice.rank < UNSURE]
         choices = [c for c in choices if c.rank < UNSURE or not any(_within(_without_column(c), s) for s in sure)]
-    named = folded(wanted.get("column", "")) in (folded(name) for name in choices[0].labels.get("column", ()) if " as " in name or name[:3].rstrip() in ("qx", "px", "mx", "lx", "nqx", "npx"))
+    named = folded(wanted.get("column", "")) in (
+        folded(name)
+        for name in choices[0].labels.get("column", ())
+        if " as " in name or name[:3].rstrip() in ("qx", "px", "mx", "lx", "nqx", "npx")
+    )
     if len(choices) == 1 and (choices[0].rank < UNSURE or named):
         return choices[0]
     doubt = next((f" {choice.doubt}" for choice in choices if choice.doubt), "")
@@ -165,13 +180,17 @@ def _within(labels: Labels, others: Labels) -> bool:
 def _name(key: str, each: Any, counts: Counter[str]) -> str:
     """The first of its values that no rival shares."""
     values = each.labels.get(key, [""])
-    return str(min(values, key=counts.__getitem__) if key in ("table", "column") and counts[values[0]] > 1 else values[0])
+    return str(
+        min(values, key=counts.__getitem__) if key in ("table", "column") and counts[values[0]] > 1 else values[0]
+    )
 
 
 def _shown(key: str, found: list[Any]) -> str:
     distinct = list({tuple(each.labels[key]): each for each in found if key in each.labels}.values())
     counts = Counter(value for each in distinct for value in each.labels[key])
-    names = [name if name.isdigit() else repr(name) for name in dict.fromkeys(_name(key, each, counts) for each in distinct)]
+    names = [
+        name if name.isdigit() else repr(name) for name in dict.fromkeys(_name(key, each, counts) for each in distinct)
+    ]
     if len(names) > MOST_SHOWN:
         names = [*names[: MOST_SHOWN - 4], f"... ({len(names)} in all)", *names[-3:]]
     return ", ".join(names)

@@ -130,7 +130,9 @@ def _clash(lives: Series, family: list[Series]) -> str:
     wrong = min((_misfits(lives, named[0], scale) > 1 for scale in SCALES), key=np.sum)
     if not wrong.any():
         return ""
-    return f"Columns {named[0].names[0]!r} and {lives.names[0]!r} disagree at age {lives.block.ages[wrong.argmax()].low}."
+    return (
+        f"Columns {named[0].names[0]!r} and {lives.names[0]!r} disagree at age {lives.block.ages[wrong.argmax()].low}."
+    )
 
 
 def _alone(series: Series, family: list[Series]) -> Iterator[Reading]:
@@ -180,7 +182,9 @@ def _unsure(series: Series, meaning: str, rates: Callable[[], Rates], doubt: str
 def _may_be_sampled(series: Series) -> bool:
     """Whether rows for ages 60, 65, 70 could be single years picked from a full table."""
     ages = series.block.ages
-    grouped = any(age.high for age in ages) or re.search(r"(?<!\d)(n|5|10) ?[qp]|x, ?n|x ?\+ ?n", folded(series.names[0]))
+    grouped = any(age.high for age in ages) or re.search(
+        r"(?<!\d)(n|5|10) ?[qp]|x, ?n|x ?\+ ?n", folded(series.names[0])
+    )
     return not grouped and ages[-1].low - ages[-3].low > 4 and [age.low for age in ages[:3]] != [0, 1, 5]
 
 
@@ -231,7 +235,9 @@ def _from_survivors(series: Series, family: list[Series]) -> Rates:
     if gaps := sorted(set(range(known[0], known[-1])) - set(known)):
         raise TableError(f"the number for age {series.block.ages[gaps[0]].low} is missing or unreadable. Fill it in.")
     if (rises := np.diff(alive) > 0).any():
-        raise TableError(f"the number of survivors rises after age {series.block.ages[rises.argmax()].low}. Correct it.")
+        raise TableError(
+            f"the number of survivors rises after age {series.block.ages[rises.argmax()].low}. Correct it."
+        )
     with np.errstate(all="ignore"):
         return _finished(series, family, np.append(-np.diff(alive) / alive[:-1], np.nan))
 

@@ -18,8 +18,16 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # A code page is recognised by a word that it must spell. Digits are the same in all of them.
-TELLTALES = {"cp932": "年齢|死亡率", "gbk": "年龄", "cp949": "연령|사망확률", "cp1251": "озраст", "cp1250": "ężczy|Věk|Muži|Ženy"}
-WORD = re.compile(r'"[^"]*"|(?:[Uu]nder |< )?\d+(?: ?(?:[-\u2013]|to) ?\d+)?(?: (?:years?|and \w+|or \w+|\+))*(?!\S)|\S+')
+TELLTALES = {
+    "cp932": "年齢|死亡率",
+    "gbk": "年龄",
+    "cp949": "연령|사망확률",
+    "cp1251": "озраст",
+    "cp1250": "ężczy|Věk|Muži|Ženy",
+}
+WORD = re.compile(
+    r'"[^"]*"|(?:[Uu]nder |< )?\d+(?: ?(?:[-\u2013]|to) ?\d+)?(?: (?:years?|and \w+|or \w+|\+))*(?!\S)|\S+'
+)
 PHRASE = re.compile(r"\S+(?: \S+)*")
 
 

@@ -10,7 +10,9 @@ from ruinspec.mortality.reading import words
 from ruinspec.mortality.reading.blocks import Block, Column
 from ruinspec.mortality.reading.cells import folded, numbers_in
 
-NOT_DEATHS = re.compile(r"content type:.*(projection|scale|termination|factor|claim|remarriage|persist|recovery|lapse|adb)")
+NOT_DEATHS = re.compile(
+    r"content type:.*(projection|scale|termination|factor|claim|remarriage|persist|recovery|lapse|adb)"
+)
 
 
 def stated(block: Block, field: str) -> str:
@@ -45,7 +47,10 @@ def ultimate_column(block: Block) -> Column | None:
 
 
 def _scale(block: Block) -> int:
-    return words.scale_in(title for title in block.titles[:6] if len(title) < 200 and not stated(block, "scaling factor")) or 1
+    return (
+        words.scale_in(title for title in block.titles[:6] if len(title) < 200 and not stated(block, "scaling factor"))
+        or 1
+    )
 
 
 def ultimate_rates(block: Block, column: Column) -> Rates:

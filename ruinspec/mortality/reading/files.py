@@ -38,7 +38,11 @@ def read_sheets(path: Path) -> dict[str, Rows]:
     text = decoded(data)
     if not text.strip():
         raise TableError("it is empty.")
-    return {"": xtbml_rows(text.lstrip()) if text.lstrip().startswith(("<?", "<!", "<X", "<x", "<h", "<H")) else text_rows(text)}
+    return {
+        "": xtbml_rows(text.lstrip())
+        if text.lstrip().startswith(("<?", "<!", "<X", "<x", "<h", "<H"))
+        else text_rows(text)
+    }
 
 
 def _workbook(data: bytes) -> dict[str, Rows]:

@@ -37,7 +37,12 @@ class Sheet:
     def __init__(self, rows: Rows) -> None:
         rows = [row[: max(k for k, cell in enumerate(row) if cell) + 1] for row in rows if any(row)]
         for heading, first in pairwise(rows):
-            if first[0] == "1" and len(first) == len(heading) + 1 > 2 and first[1].isdigit() and not is_number(heading[0]):
+            if (
+                first[0] == "1"
+                and len(first) == len(heading) + 1 > 2
+                and first[1].isdigit()
+                and not is_number(heading[0])
+            ):
                 heading.insert(0, "")  # R writes no heading over its row names
         self.width = max(map(len, rows), default=0)
         if self.width * len(rows) > MOST_CELLS:
@@ -122,7 +127,7 @@ class Sheet:
 def _is_sentence(row: list[str], stretch: Stretch) -> bool:
     """Whether a row is one title, which its own commas have cut into cells."""
     cells = [cell for cell in row if cell]
-    if len(cells) < 2 or row[: len(cells)] != cells or words.says(words.AGE, cells[:1]) and len(cells[0]) < 20:
+    if len(cells) < 2 or row[: len(cells)] != cells or (words.says(words.AGE, cells[:1]) and len(cells[0]) < 20):
         return False
     listing = any(sum(bool(label([cell])) for cell in cells) > 1 for label in (words.sex_in, words.year_in))
     return not listing and (len(cells) < len(stretch.headings) or len(cells[0]) > 9)

@@ -17,26 +17,39 @@ SEXES = {
     r"|mannen|menn|maend|mænd|miehet|mezczyzni|muzi|ferfi|mle|mltper|мужчины)\b|男|남자",
     "female": r"\b(females?|wom[ae]n|femmes?|feminin[oe]?|femenino|weiblich|frauen|femmine|donne|mujer(es)?|mulheres"
     r"|vrouwen|kvinnor|kvinner|kvinder|naiset|kobiety|zeny|fmle|fltper|женщины)\b|女|여자",
-    "total": r"\b(both|unisex|ambos|btsx|deux sexes)\b|^(totale?|totaal|all|persons|ensemble|insgesamt)$|total population",
+    "total": r"\b(both|unisex|ambos|btsx|deux sexes)\b|^(totale?|totaal|all|persons|ensemble|insgesamt)$"
+    r"|total population",
 }
 INITIALS = ("mf", "mw", "mv", "mk", "hf", "hm")  # of male, then of female
 # The first that matches counts. "" is for quantities that only look like the others.
 QUANTITIES = [
     ("", r"margin|\bm\.e\.|\berror|\b(se|sd|ci|lower|upper|variance)\b|confidence|improvement|prospettiv|perspectiv"),
     ("e", r"expecta|lifexp|lebenserwartung|esperan[czt]|speranza|levensverwachting|余命|기대여명"),
-    ("q", r"probdeath|sterbewahrsch|sterftekans|\bquotients?\b|riesgo de muerte|dodsrisk|dodssann|死亡率|死亡概率|사망확률"),
-    ("q", r"(death|mortality|dying) prob|(prob\w*\.?|chance|risk) (of |de |di |da )?(dying|death|mort|dece|muerte|fallec|obito)"),
+    (
+        "q",
+        r"probdeath|sterbewahrsch|sterftekans|\bquotients?\b"
+        r"|riesgo de muerte|dodsrisk|dodssann|死亡率|死亡概率|사망확률",
+    ),
+    (
+        "q",
+        r"(death|mortality|dying) prob|(prob\w*\.?|chance|risk) (of |de |di |da )?"
+        r"(dying|death|mort|dece|muerte|fallec|obito)",
+    ),
     ("p", r"probsurv|survival prob|prob\w* (of |de |di )?(surv|soprav|superv|sobrev)|uberlebenswahrsch|生存率"),
     ("", r"person.?years|years lived|pylived|anni vissuti|stationary|estacionaria|定常"),
     ("m", r"central (death |mortality )?rate|age.specific (death|mortality) rate|deathrate|sterbeziffer"),
-    ("l", r"survivors|surviving|number (of lives|alive|living)|left alive|uberlebende|survivants|survie a|sopravviventi"),
+    (
+        "l",
+        r"survivors|surviving|number (of lives|alive|living)|left alive|uberlebende|survivants|survie a|sopravviventi",
+    ),
     ("l", r"supervivientes|sobreviventes|\blevenden|kvarlevande|生存数|생존자"),
 ]
 SYMBOL = re.compile(r"(?<![a-z])(?:n ?)?([qpmlaedt]) ?[_(\[{]{0,2} ?x(?![a-z])|^n?([qple])$|^([qpl])[_. ][a-z]+$")
 SCALES = {
     100_000: r"(per|pour|por|je|pro|/|x) ?100[ ,.]?000|100[ ,.]?000 ?\*? ?q",
     10_000: r"(per|pour|por|je|pro|/|x) ?10[ ,.]?000|10[ ,.]?000 ?\*? ?q",
-    1000: r"‰|per ?mill?e?\b|pro ?mille|pour mille|por mil\b|per thousand|(per|pour|por|je|pro|/|x|\*) ?1[ ,.]?000|1[ ,.]?000 ?\*? ?n?q",
+    1000: r"‰|per ?mill?e?\b|pro ?mille|pour mille|por mil\b|per thousand"
+    r"|(per|pour|por|je|pro|/|x|\*) ?1[ ,.]?000|1[ ,.]?000 ?\*? ?n?q",
     100: r"%|per ?cent|prozent|pour ?cent|por ciento|(per|pour|por) 100\b",
 }
 PERIOD = re.compile(r"(?<!\d)((?:1[6-9]|2[01])\d\d)(?: ?(?:[-/_]|to) ?((?:1[6-9]|2[01])?\d\d))?(?!\d)")
@@ -95,5 +108,7 @@ def quantity_in(texts: Iterable[str]) -> str | None:
 
 
 def scale_in(texts: Iterable[str]) -> int | None:
-    found = (scale for text in texts for scale, words in SCALES.items() if re.search(words, folded(text).replace("_", " ")))
+    found = (
+        scale for text in texts for scale, words in SCALES.items() if re.search(words, folded(text).replace("_", " "))
+    )
     return next(found, None)
