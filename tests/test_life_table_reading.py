@@ -64,6 +64,7 @@ LAYOUTS = {
     "no heading, told": (lines("", lambda x: f"{x} {q(x)}"), {"column": "qx"}),
     "unknown language": (lines("umri;a;b;c", lambda x: f"{x};{lx(x)};{lx(x) - lx(x + 1)};{comma(1e3 * q(x))}"), {}),
     "pandas": (lines(",age,qx", lambda x: f"{x - 50},{x},{q(x)}", range(50, 101)), {}),
+    "numpy": (lines("# age qx", lambda x: f"{x:.18e} {q(x):.18e}"), {}),
     "R": (lines('"x" "lx"', lambda x: f'"{x + 1}" {x} {lx(x)}'), {}),
     "quoted thousands": (lines("Age,Number of lives", lambda x: f'{x} years,"{lx(x):,}"'), {}),
     "mx": (lines("Age\tmx", lambda x: f"{x}\t{-math.log(1 - q(x))}"), {}),

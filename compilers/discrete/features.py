@@ -8,8 +8,9 @@ from sympy.core.function import AppliedUndef
 
 from ruinspec.compilers.problem import REGIME, Problem
 from ruinspec.compilers.symbolic.algebra import solutions, tidy, undefined
-from ruinspec.compilers.symbolic.facts import Facts
+from ruinspec.compilers.symbolic.facts import CLOCK, Facts
 from ruinspec.compilers.symbolic.kinks import KINKS, smooth_switches
+from ruinspec.compilers.tabulated import Tabulated
 
 
 @attrs.frozen
@@ -17,6 +18,7 @@ class Kinks:
     levels: tuple[sp.Expr, ...]
     switches: tuple[sp.Expr, ...]  # whose roots have no formula
     bumps: tuple[tuple[sp.Expr, sp.Expr], ...]  # each with its centre and its width
+    ripples: tuple[tuple[sp.Expr, ...], ...]  # of each life table: its two ends, and the length of a year of age
 
 
 def find_kinks(problem: Problem, variable: sp.Symbol, facts: Facts) -> Kinks:
@@ -35,7 +37,21 @@ def find_kinks(problem: Problem, variable: sp.Symbol, facts: Facts) -> Kinks:
         if call.func in facts.accruals and call.args == (variable,):
             levels += facts.accruals[call.func].kinks
     bumps = (bump for bump in _bumps(everything, variable, False) if facts.is_constant(sp.Tuple(*bump)))
-    return Kinks(tuple(dict.fromkeys(levels)), tuple(switches), tuple(dict.fromkeys(bumps)))
+    rates = (
+        sp.Tuple(accrual.rate, accrual.flow).xreplace({CLOCK: variable})
+        for function, accrual in facts.accruals.items()
+        if everything.has(function(variable))
+    )
+    ripples = dict.fromkeys(_ripples(sp.Tuple(everything, *rates), variable, facts) if variable == problem.time else ())
+    return Kinks(tuple(dict.fromkeys(levels)), tuple(switches), tuple(dict.fromkeys(bumps)), tuple(ripples))
+
+
+def _ripples(expr: sp.Basic, variable: sp.Symbol, facts: Facts) -> Iterator[tuple[sp.Expr, ...]]:
+    """A life table's hazard is smooth, but may turn with every year of age."""
+    for call in sorted(expr.atoms(Tabulated), key=sp.default_sort_key):
+        pace, age = call.args[0].diff(variable), call.args[0].xreplace({variable: 0})
+        if facts.is_constant(sp.Tuple(pace, age)) and facts.positive(pace):
+            yield (call.table.first_age - age) / pace, (call.table.last_age + 1 - age) / pace, 1 / pace
 
 
 def _bumps(expr: sp.Basic, variable: sp.Symbol, bent: bool) -> Iterator[tuple[sp.Expr, sp.Expr]]:

@@ -95,6 +95,8 @@ def _write_kinks(out: Writer, prefix: str, plan: Plan, variable: sp.Symbol, ends
         out.line(f"{prefix}kinks=[{', '.join([*map(out.code, kinks.levels), *found])}],")
     if kinks.bumps:
         out.line(f"{prefix}bumps={out.code(list(kinks.bumps))},")
+    if kinks.ripples:
+        out.line(f"{prefix}ripples={out.code(list(kinks.ripples))},")
 
 
 def _write_local(out: Writer, plan: Plan, laws: Mapping[Law, str]) -> str:

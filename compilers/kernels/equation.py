@@ -90,6 +90,7 @@ class Equation:
     terminal: Callable[..., Any] | None = None
     time_kinks: Sequence[float] = ()
     time_bumps: Sequence[tuple[float, float]] = ()
+    time_ripples: Sequence[tuple[float, float, float]] = ()  # from when, until when, and how often a rate may turn
     nested: Sequence[Any] = ()  # other equations' solutions that the terms call
 
 

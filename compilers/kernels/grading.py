@@ -11,6 +11,7 @@ from .scales import Scales
 
 LAST_STRETCH = 0.02  # the share of a finite horizon, at its end, that the range leaves out
 NEGLIGIBLE = 1e-8  # the importance of places from which the box cannot be reached
+RIPPLE_STEP = 0.6  # the longest first step, over the time between two turns of a tabulated rate
 TIME_GROWTH = 0.7  # the logarithm of the largest ratio of two steps; the formula is stable up to a ratio of 2.4
 
 
@@ -124,7 +125,22 @@ class Grading:
         t = np.union1d(times, _around(starts, nearest, 0, times[-1]))
         spacing = np.interp(t, times, spacing)
         spacing[np.searchsorted(t, starts)] = nearest
-        return graded_mesh(t, spacing, TIME_GROWTH, joints)
+        return graded_mesh(*self._following_ripples(t, spacing), TIME_GROWTH, joints)
+
+    def _following_ripples(self, t: Array, spacing: Array) -> tuple[Array, Array]:
+        """Steps short enough to see every ripple, which lengthen after the box as the discount makes ripples fade."""
+        (since, until), last = self.box[0], t[-1]
+        for start, stop, period in self.equation.time_ripples:
+            marks = np.arange(start, stop + period / 2, period)
+            denser = np.union1d(t, marks[(marks > 0) & (marks < last)])
+            t, spacing = denser, np.interp(denser, t, spacing)
+            discount = np.nan_to_num(np.maximum(self.scales.discount(t), 0), posinf=1e100)
+            faded = np.minimum(np.cumsum(discount * np.diff(np.maximum(t, until), prepend=until)), 100)
+            inside = (t >= max(start, since) - period) & (t <= stop)
+            # The ripples of a high rate are high too.
+            longest = RIPPLE_STEP * period * np.exp(faded / 3) / (1 + 3 * np.minimum(discount * period, 1))
+            spacing = np.where(inside, np.minimum(spacing, longest), spacing)
+        return t, spacing
 
     def _first_mesh(self, k: int) -> Mesh:
         lengths, ends = self.scales.axes[k], self.equation.axes[k].ends

@@ -61,6 +61,9 @@ def is_year(cell: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def age_in(cell: str) -> Age | None:
+    if re.fullmatch(r"\d([.,]\d*)?[eE][-+]?\d+", cell):  # as numpy saves every number
+        number = float(cell.replace(",", "."))
+        return Age(int(number)) if number.is_integer() and number <= OLDEST_ROW else None
     if len(cell) > 48 or (cell[:2] in ("0.", "0,") and cell[2:].strip("0")):
         return None
     text = re.sub(r"moins d.un an|under one( year)?|menos de un ano", "<1", folded(cell)).lstrip("'[(")
