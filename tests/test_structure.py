@@ -23,7 +23,7 @@ def imports(path):
 
 def layer(name):
     """Errors and kernels, which all may use, are layer -1."""
-    if name.startswith(("errors", "compilers.kernels", "compilers.numpy_code")):
+    if name.startswith(("errors", "compilers.kernels", "compilers.numpy_code", "compilers.tabulated")):
         return -1
     return next((k for k, prefix in enumerate(LAYERS) if prefix and name.startswith(prefix)), LAYERS.index(""))
 
