@@ -20,22 +20,17 @@ from ruinspec.spec.model import Model
 from ruinspec.spec.objectives import Exit, Minimize
 
 MOVE = 1e-3  # the share of its size by which a frontier is moved to see what its error costs
+_DECLARE = "Declare the amount as a model of its own, with `with_controls` for the policy."
 
 
 def solve_expectation(model: Spec, amounts: Minimize, time: Any, tol: float, at: Any) -> Any:
     """The emitted module's own solution."""
     if not isinstance(model, Model):
         raise UnsupportedError(f"{model.name} is an HJB, which does not say how its states move. Declare a Model.")
-    if (
-        model.jumps
-        or model.regimes
-        or model._extremes
-        or any(u.adversary or u not in model.controls for u in model._choices())
-    ):
-        raise UnsupportedError(
-            "`expect` does not follow jumps, regimes, impulses, running extremes or an adversary. "
-            "Declare the amount as a model of its own, with `with_controls` for the policy."
-        )
+    if model._extremes or any(u.adversary or u not in model.controls for u in model._choices()):
+        raise UnsupportedError(f"`expect` does not follow impulses, running extremes or an adversary. {_DECLARE}")
+    if model.regimes and model.actions:
+        raise UnsupportedError(f"`expect` does not follow actions in a model with regimes. {_DECLARE}")
     if not 0 < finite_number(tol, "tol") < 1:
         raise SpecError(f"tol must lie between 0 and 1, not {tol!r}.")
     spec = _declared(model, amounts, time)
@@ -118,7 +113,8 @@ def _frontiers(model: Model, tol: float) -> dict[Frontier, tuple[float, float, f
 
 
 def _located(regions: Any, number: int, point: Any, tol: float, unit: float) -> tuple[Any, float]:
-    share = min(tol / 30, 1e-5)
+    # Random jumps allow too few nodes for more.
+    share = 1e-4 if any(link.law for link in regions.scales.links) else min(tol / 30, 1e-5)
     while True:
         try:
             return regions.frontiers(number, point, 0, share, unit), share

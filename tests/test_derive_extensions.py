@@ -99,3 +99,17 @@ def test_a_control_that_only_costs_in_one_regime():
     case = model([rs.State(x, -x)], rs.Minimize(size + a**2, 0.1), controls=[rs.Control(a, 0, 0.5)], regimes=regimes)
     assert rs.verify(case, controls={"ill": {a: 0}})
     assert rs.verify(case, controls={"ill": {a: 0.5}}).status == "refuted"
+
+
+def test_a_shift_is_called_a_shift():
+    level, clock = sp.symbols("level clock", real=True)
+    walk = rs.Model(
+        name="walk",
+        parameters={},
+        states=[rs.State(level, 1, 1)],
+        jumps=[rs.Jump(1, {level: -1})],
+        objective=rs.Maximize(terminal=-sp.exp(-level)),
+        time=clock,
+        horizon=1,
+    )
+    assert "after any shift of level" in " ".join(str(rs.derive(walk)).split())

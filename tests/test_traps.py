@@ -230,3 +230,13 @@ def test_penalty_that_makes_rare_claims_count():
     penalty = rs.Minimize(exits=[rs.Exit(x, 0, sp.exp(-0.8 * x), "below")])
     insurer = model([rs.State(x, 1.5)], penalty, jumps=[rs.Jump(1, {x: -Exponential("claim", 1)})])
     check(rs.solve(insurer), 5 * np.exp(-2 / 3) / 1.5, x=2)
+
+
+def test_exit_that_only_one_regime_can_reach():
+    """Where there is no noise the drift leads away, so the value there does not tend to the exit's."""
+    regimes = [rs.Regime("noisy", {"calm": 1}, {q: 1}), rs.Regime("calm", {"noisy": 2}, {q: 0})]
+    walk = model([rs.State(x, 0.5, q, POSITIVE)], rs.Minimize(discount=0.1, exits=[rs.Exit(x, 0, 1)]), regimes=regimes)
+    root = np.roots(np.polysub(np.polymul([0.5, 0.5, -1.1], [0.5, -2.1]), [2])).real.min()
+    solution = rs.solve(walk)
+    check(solution, np.exp(root), x=1)
+    check(solution, 2 / (2.1 - 0.5 * root) * np.exp(0.01 * root), x=0.01, regime="calm")

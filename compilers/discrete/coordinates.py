@@ -28,7 +28,7 @@ def without_idle_time(problem: Problem) -> Problem:
     )
 
 
-def _before_collapse(problem: Problem, axis: Axis, facts: Facts) -> Problem:
+def before_collapse(problem: Problem, axis: Axis, facts: Facts) -> Problem:
     """Where a state's ends meet, nothing is left to solve: the other state's range stops short of that."""
     room = axis.ends[1].at - axis.ends[0].at
     other = next((each for each in problem.axes if room.has(each.symbol)), None)
@@ -57,7 +57,7 @@ def held_still(problem: Problem, facts: Facts) -> tuple[Problem, Chart]:
     """Measure each state from its moving ends, and the value from its safe one, so that small chances stay exact."""
     axes, coordinates, back = [], {}, {}
     for axis in problem.axes:
-        problem = _before_collapse(problem, axis, facts)
+        problem = before_collapse(problem, axis, facts)
     for axis in problem.axes:
         lower, upper = (end.at for end in axis.ends)
         if facts.is_constant(sp.Tuple(lower, upper)):

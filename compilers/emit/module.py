@@ -4,12 +4,13 @@ import sympy as sp
 
 from ruinspec.compilers.discrete.obstacle import plan_obstacle
 from ruinspec.compilers.discrete.plan import Plan, make_plan
+from ruinspec.compilers.discrete.shelter import sheltered
 from ruinspec.compilers.emit.assembly import assemble
 from ruinspec.compilers.emit.course_code import write_course
 from ruinspec.compilers.emit.dual_code import write_dual
 from ruinspec.compilers.emit.equation_code import nested_in, place_of, solution_name, write_equation
 from ruinspec.compilers.emit.writer import Writer
-from ruinspec.compilers.problem import Chart, Problem
+from ruinspec.compilers.problem import REGIME, Chart, Problem
 from ruinspec.compilers.symbolic.algebra import as_linear
 from ruinspec.compilers.symbolic.facts import CLOCK, Facts
 from ruinspec.compilers.symbolic.legendre import last_with_a_state
@@ -36,7 +37,7 @@ SIGNS = {"positive": sp.Gt, "nonnegative": sp.Ge, "negative": sp.Lt, "nonpositiv
 
 def emit_module(reduction: Reduction) -> str:
     facts, out = reduction.facts, Writer()
-    reduction = last_with_a_state(reduction) if reduction.algebra.dual else reduction
+    reduction = last_with_a_state(reduction) if reduction.algebra.dual else sheltered(reduction)
     plan = dual = None
     postponement = (
         None if reduction.algebra.dual or isinstance(reduction.spec, Expectation) else find_postponement(reduction)
@@ -125,8 +126,8 @@ def _write_followed(out: Writer, function: sp.FunctionClass, inner: Reduction) -
     relative = len(problem.axes) < 2 or inner.chart.factor != 1
     out.line(f"{solution} = Followed({write_equation(out, plan, inner.facts, {}, relative)}, {safe})")
     out.line()
-    place = (which, problem.time or sp.S.Zero, sp.S.Zero, *(chart.coordinates.get(x, x) for x in problem.states))
-    with out.block(f"def {out.names[function]}({out.arguments([which, *inner.problem.jets.variables])}):"):
+    place = (which, problem.time or sp.S.Zero, REGIME, *(chart.coordinates.get(x, x) for x in problem.states))
+    with out.block(f"def {out.names[function]}({out.arguments([which, REGIME, *inner.problem.jets.variables])}):"):
         out.line(f"return {solution}.control{out.code(place)}")
 
 

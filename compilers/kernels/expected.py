@@ -41,7 +41,9 @@ def _endless_amount(equation: Equation) -> float:
     """Infinity, signed, if a constant amount runs undiscounted while one noisy state may drift off; or else 0."""
     if len(equation.axes) != 1 or equation.march is not None or equation.regimes > 1:
         return 0.0
-    (lengths,) = Scales(equation).axes
+    if (scales := Scales(equation)).links:
+        return 0.0
+    (lengths,) = scales.axes
     inside = np.linspace(*lengths.span, 400)[1:-1]
     for side in lengths.open_sides:
         end = lengths.axis.ends[side].at

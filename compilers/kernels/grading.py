@@ -250,11 +250,33 @@ class Grading:
                 )
                 widest[(shares[axis] <= NEGLIGIBLE) & (x >= lower) & (x <= upper)] = upper - lower
             spacing = np.minimum(spacing, widest)
+            for place, least in self._corners(level).get(axis, ()):
+                spacing = np.minimum(spacing, np.abs(x - place) + least)
             if axis and self.equation.march is not None:
                 spacing[mesh.first[1:]] = np.minimum(spacing, widths)[mesh.first[1:]]
             shrunk = min(shrunk, float((spacing / widths).min()))
             grid[axis] = graded_mesh(x, spacing, self.growth if axis else TIME_GROWTH, list(mesh.joints), mesh.jumps)
         return tuple(grid), shrunk
+
+    def _corners(self, level: Level) -> dict[int, list[tuple[float, float]]]:
+        """Where a safe level takes over from a running extreme: by dimension, each place and the cell that it needs.
+
+        The value leaves its best as a power, and what a coarse cell loses there is carried to every earlier extreme.
+        """
+        corners: dict[int, list[tuple[float, float]]] = {}
+        for reflection in level.instant(0.0)[0].reflections if len(self.scales.axes) == 2 else ():
+            face, own = reflection.face, STATES + reflection.face.state
+            other, pinned = 2 * STATES + 1 - own, reflection.pinned[face.nodes][0, 0].ravel()
+            for cell in np.flatnonzero(np.diff(pinned)):
+                node, span = cell + pinned[cell + 1], np.ptp(level.grid[own].nodes)
+                column = level.value[0, 0].take(node, other - STATES)[:: face.inward]
+                distance = np.abs(level.grid[own].nodes[:: face.inward] - face.end.at) / span
+                near, far = np.interp([0.03, 0.3], distance, np.abs(column - column[0]))
+                share = 3 * self.tol ** (1 / np.clip(np.nan_to_num(np.log10(far / near), nan=3), 1, 3))
+                place = float(level.grid[other].nodes[node])
+                corners.setdefault(other, []).append((place, 3 * share * self.scales.axes[other - STATES].near))
+                corners.setdefault(own, []).append((face.end.at, share * span))
+        return corners
 
     def deeper(self, k: int, grid: Grid) -> Grid:
         """The grid with one state's cuts twice as far out."""

@@ -12,7 +12,7 @@ from .equation import EPSILON, MOST_DOUBLINGS, STATES, Array, Indices, Mask
 from .extrapolation import Fit, Roughness, fitted, frontier_error
 from .interpolation import continuous, envelope, field_at
 from .level import Level, solved_again
-from .mesh import Grid, Mesh, graded_mesh
+from .mesh import Grid, graded_mesh
 
 Box = tuple[tuple[float, float], ...]  # a range on each dimension of the grid
 MOST_CELLS = 300_000  # in one state, or in time
@@ -62,7 +62,7 @@ class Ladder:
     twins: Sequence[Twin]
     levels: tuple[Level, ...]
     rungs: int = 0  # how often the first grid has been refined
-    first_times: Mesh | None = None  # that grid's, once it has been
+    first_grid: Grid | None = None  # that grid, once it has been
     crowded: bool = False  # cells are so narrow at the frontiers that the error there no longer leads
 
     @property
@@ -109,7 +109,7 @@ class Ladder:
             self.twins,
             (*self.levels[1 - LEVELS :], level),
             self.rungs + 1,
-            self.first_times or self.top.grid[0],
+            self.first_grid or self.top.grid,
             self.crowded,
         )
 
@@ -117,19 +117,27 @@ class Ladder:
         """This ladder if it is at least so high, or else the one that is."""
         return self if self.rungs >= rung or not self.has_grid else self.higher.at_rung(rung)
 
-    def sharpened(self) -> "Ladder | None":
-        """With one state: a new ladder whose cells crowd where the error is, if that is at a few fixed places."""
-        mesh, index = self.top.grid[STATES], self._probe()
-        fields = self._sampled([*index[:STATES], np.arange(len(mesh.nodes))])
-        change = (np.abs(self.fit.changes(fields)[0]) / np.maximum(np.abs(fields[-1]), self.top.setting.floor)).max(
-            (0, 1)
-        )
-        spikes = index[STATES][change[index[STATES]] > change[index[STATES]].max() / 3]
-        if not 0 < len(spikes) <= min(40, len(mesh.nodes) / 25):
+    @property
+    def along(self) -> int | None:
+        """The dimension in which cells may be crowded anew: that of the only state, or of a running extreme."""
+        axes = self.top.setting.equation.axes
+        if len(axes) == 2:
+            pushing = [k for k, axis in enumerate(axes) if any(end.kind == "reflecting" for end in axis.ends)]
+            return STATES + 1 - pushing[0] if pushing else None
+        return STATES if axes else None
+
+    def sharpened(self, along: int) -> "Ladder | None":
+        """A new ladder whose cells crowd where the error is, if that is at a few fixed places."""
+        mesh, index = self.top.grid[along], self._probe()
+        fields = self._sampled([*index[:along], np.arange(len(mesh.nodes)), *index[along + 1 :]])
+        change = np.abs(self.fit.changes(fields)[0]) / np.maximum(np.abs(fields[-1]), self.top.setting.floor)
+        change, plane = change.swapaxes(along, 0).reshape(len(mesh.nodes), -1).max(axis=1), len(index) > STATES + 1
+        spikes = index[along][change[index[along]] > change[index[along]].max() / 3]
+        if not 0 < len(spikes) <= min(40, len(mesh.nodes) / (15 if plane else 25)):
             return None
         spacing = np.gradient(mesh.nodes) * 2.0**self.rungs
-        spacing[spikes] = 3 * np.gradient(mesh.nodes)[spikes]
-        return self._regraded(spacing, self.crowded, mesh.plain)
+        spacing[spikes] = (0.7 if plane else 3) * np.gradient(mesh.nodes)[spikes]
+        return self._regraded(along, spacing, self.crowded, mesh.plain)
 
     def crowded_at_frontiers(self) -> "Ladder | None":
         """Where nodes are dear: a new ladder whose cells crowd at stationary frontiers, and where a control jumps.
@@ -149,12 +157,12 @@ class Ladder:
         # A push begins so gently that on the narrowest cells the correction would scatter its frontier.
         pushes = self.crowded and any(np.any(terms[1]) for terms in self.top.instant(0.0)[0].local.actions)
         around = x.take(np.add.outer(cells, [-3, 4]), mode="clip") if pushes else ()
-        return self._regraded(spacing, True, tuple((lower, upper) for lower, upper in around))
+        return self._regraded(STATES, spacing, True, tuple((lower, upper) for lower, upper in around))
 
-    def _regraded(self, spacing: Array, crowded: bool, plain: tuple[tuple[float, float], ...]) -> "Ladder":
-        times, mesh = self.first_times or self.top.grid[0], self.top.grid[STATES]
+    def _regraded(self, along: int, spacing: Array, crowded: bool, plain: tuple[tuple[float, float], ...]) -> "Ladder":
+        mesh, first = self.top.grid[along], self.first_grid or self.top.grid
         graded = graded_mesh(mesh.nodes, spacing, 0.7, list(mesh.joints), mesh.jumps)
-        grid = times, self.top.grid[1], replace(graded, plain=plain)
+        grid = *first[:along], replace(graded, plain=plain), *first[along + 1 :]
         return Ladder(self.box, self.twins, (solved_again(self.top, grid),), crowded=crowded).at_rung(LEVELS - 1)
 
     def _probe(self) -> list[Indices]:
@@ -276,17 +284,18 @@ def climbed(ladder: Ladder, shortfall: Callable[[Ladder], float], most: int = 99
         return ladder, shortfall(ladder)
     ladder = ladder.at_rung(LEVELS - 1)
     best = (ladder, shortfall(ladder))
-    if best[1] > 4 and most > 10 and (crowded := ladder.crowded_at_frontiers()) is not None:
+    if best[1] > 4 and most > 10 and not ladder.crowded and (crowded := ladder.crowded_at_frontiers()) is not None:
         ladder = crowded.crowded_at_frontiers() or crowded  # which has located them better
         best = (ladder, shortfall(ladder))
-    idle, fresh_starts = 0, 3 * (len(ladder.top.grid) == STATES + 1 and most > 10)
+    idle, fresh_starts, along = 0, 3 * (most > 10), ladder.along
     for rung in range(min(most, 40)):
         size, left = ladder.top.value.size, min(ladder.rungs_left, most - rung)
         hopeless = best[1] > 40.0**left and size > 10_000
         if best[1] <= 1 or left <= 0 or hopeless or (idle >= 3 and size > 20_000) or (idle >= 2 and size > 1e6):
             break
         late = ladder.rungs >= 6 or (size > 50_000 and best[1] > 8)
-        if fresh_starts and late and (sharper := ladder.sharpened()) is not None:
+        late |= len(ladder.top.grid) > STATES + 1 and best[1] > 8
+        if fresh_starts and late and along is not None and (sharper := ladder.sharpened(along)) is not None:
             ladder, fresh_starts, idle = sharper, fresh_starts - 1, -9
             if (missing := shortfall(ladder)) <= best[1]:
                 best = (ladder, missing)

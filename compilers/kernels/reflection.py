@@ -14,7 +14,11 @@ class Reflection:
     def __init__(self, face: Face, cells: Cells, condition: Array) -> None:
         self.face, self.own = face, 2 * face.state
         self.width = cells.lines[face.state].left[face.nodes]
-        self.condition = condition * (face.inward / condition[self.own + 1])
+        # Where the condition holds no derivative, the state meets a safe level first, and the value is given.
+        self.pinned = np.zeros(condition.shape[1:], dtype=bool)
+        self.pinned[face.nodes] = ~condition[:-2].any(axis=0)[face.nodes]
+        self.given = (condition[-1] / condition[-2])[self.pinned]
+        self.condition = np.where(self.pinned, 0, condition * (face.inward / condition[self.own + 1]))
 
     def weight(self, terms: Terms, shape: tuple[int, ...]) -> Array:
         """How much of the condition enters the equation."""

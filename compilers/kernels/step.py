@@ -67,6 +67,8 @@ class Step:
             for face in self.cells.faces
             if face.end.condition is not None
         ]
+        for reflection in self.reflections:
+            self.free &= ~reflection.pinned
         self._transfers: dict[Any, Any] = {}
         self._roughness: Array | None = None
 
@@ -164,6 +166,9 @@ class Step:
         for nodes, value in self.given:
             there = terms[nodes]
             there[:-2], there[-2], there[-1] = 0, 1, value
+        for reflection in self.reflections:
+            terms[:-2, reflection.pinned], terms[-2, reflection.pinned] = 0, 1
+            terms[-1, reflection.pinned] = reflection.given
         return Rows(self.cells, terms, self.future, self.free, transfers)
 
     def rows(self, waiting: Rows, action: Any) -> Rows:
@@ -185,6 +190,9 @@ class Step:
         for face in self.cells.faces:
             if face.end.kind in ("fixed", "pushed"):
                 controls[face.nodes] = controls[face.inner]  # no control matters here, and none may run away
+        for reflection in self.reflections:
+            face = reflection.face
+            np.copyto(controls[face.nodes], controls[face.inner].copy(), where=reflection.pinned[face.nodes])
         for row, size in sizes.items():
             controls[row] = size
         return clip_controls(self.local, controls)

@@ -5,10 +5,11 @@ from contextlib import suppress
 import attrs
 import sympy as sp
 
-from ruinspec.compilers.problem import Chart, Edge, End, Problem
+from ruinspec.compilers.problem import REGIME, Chart, Edge, End, Problem
 from ruinspec.compilers.symbolic.algebra import Linear, as_linear, is_zero, solutions, tidy
 from ruinspec.compilers.symbolic.boundaries import classified, tangent_terms
 from ruinspec.compilers.symbolic.facts import Accrual, Facts
+from ruinspec.compilers.symbolic.links import lasting_value, with_known_landings, with_rules
 from ruinspec.compilers.symbolic.lowering import lower
 from ruinspec.compilers.symbolic.pipeline import Algebra, Reduction, inlined, reduce_spec, scaled_out
 from ruinspec.compilers.symbolic.postponement import find_postponement
@@ -23,6 +24,10 @@ from ruinspec.spec.objectives import LifetimeRuin, Minimize
 
 NEARING = -1  # in place of a control's position: the share of the policy that is not yet the riskless one
 _UNREACHED = "the optimal policy never gets there"
+_NO_FORMULA = (
+    "What follows the safe level has no finite formula for these amounts. Count death by passing the hazard as "
+    "`discount`, or add an Exit at that level."
+)
 
 
 def reduce_expectation(spec: Expectation, algebra: Algebra) -> Reduction:
@@ -30,7 +35,7 @@ def reduce_expectation(spec: Expectation, algebra: Algebra) -> Reduction:
 
 
 def _linear(expr: sp.Expr, problem: Problem) -> Linear:
-    linear = as_linear(expr, problem.jets)
+    linear = as_linear(expr.xreplace(dict.fromkeys(problem.gains, sp.S.Zero)), problem.jets)
     assert linear is not None
     return linear
 
@@ -44,6 +49,11 @@ class _Follower:
             raise UnsupportedError(
                 f"{spec.followed.name} has no noise, so its policy has no grid for `expect` to follow. "
                 "Its value is the discount at the time of the exit, which gives that time."
+            )
+        if self.inner.safety.partial:
+            raise UnsupportedError(
+                f"Only some regimes of {spec.followed.name} have a safe level, and `expect` cannot follow that. "
+                "Declare the amount as a model of its own, with `with_controls` for the policy."
             )
         self.lowered = lower(spec, facts, lambda call: inlined(call, algebra, facts))
         self.problem, self.edges = self.lowered.problem, list(self.lowered.exits)
@@ -61,6 +71,7 @@ class _Follower:
             self._end_at_safety(safe)
         if not self.spec.stopped:
             self._check_exits()
+        self._tell_links()
         primal = problem = self._without_choices()
         chart = Chart()
         scalings: list[Scaling] = []
@@ -77,17 +88,27 @@ class _Follower:
         primal = attrs.evolve(primal, inequalities={})
         return Reduction(self.spec, facts, self.algebra, lowered, safety, primal, tuple(scalings), problem, chart)
 
+    def _tell_links(self) -> None:
+        """A jump or a switch may land beyond a frontier or the safe level."""
+        edges = self.edges[len(self.lowered.exits) :]
+        ended = any(is_zero(exit_.level - edge.level) for exit_ in self.lowered.exits for edge in edges if edge.safe)
+        self.problem = with_known_landings(self.problem, edges, self.facts)
+        lands = any(value.has(sp.nan, sp.oo, -sp.oo) for link in self.problem.links for value, _ in link.known)
+        if lands and not ended:
+            raise UnsupportedError(_NO_FORMULA)
+
     def _without_choices(self) -> Problem:
         inner, problem, rules = self.inner, self.problem, {}
         if problem.controls and not inner.safety.everywhere:
             self.facts.nested[self.policy] = inner
-            place = [inner.chart.coordinates.get(z, z) for z in inner.problem.jets.variables]
+            place = [REGIME if problem.regimes else 0]
+            place += [inner.chart.coordinates.get(z, z) for z in inner.problem.jets.variables]
             for position, u in enumerate(problem.control_symbols):
                 rules[u] = inner.chart.scales.get(u, 1) * self.policy(position, *place)
                 if self._is_never_safe():
                     held = inner.safety.policy[u]
                     rules[u] = held + self.policy(NEARING, *place) * (rules[u] - held)
-        return attrs.evolve(problem, controls=(), hamiltonian=problem.hamiltonian.xreplace(rules))
+        return with_rules(problem, rules)
 
     def _set_end(self, state: sp.Symbol, side: int, end: End) -> None:
         self.problem = self.problem.with_axis(self.problem.axis(state).with_end(int(side > 0), end))
@@ -183,6 +204,8 @@ class _Follower:
         if never or self.inner.safety.everywhere:
             self._set_end(state, side, End(level, "safe", sp.S.Zero, _UNREACHED))
             return
+        if self.problem.links and (at_level is sp.nan or at_level.is_infinite):
+            raise UnsupportedError(_NO_FORMULA)
         if at_level is sp.nan or (at_level.is_infinite and self.linear.diffusion(state) == 0):
             raise UnsupportedError(
                 f"What follows the safe level {state} = {level} has no finite formula for these amounts. "
@@ -200,6 +223,7 @@ class _Follower:
         amounts = sp.Tuple(*(facts.at(term, policy) for term in (self.linear.discount, self.linear.running)))
         moves = {x: sp.Tuple(self.linear.drift(x), self.linear.diffusion(x)).xreplace(policy) for x in problem.states}
         moving = [x for x in problem.states if x == safe.state or any(term != 0 for term in moves[x])]
+        moving += [x for x in problem.states if any(link.landing[x] != x for link in problem.links)]
         met = [e for e in self.lowered.exits if (e.side == safe.side if e.state == safe.state else e.state in moving)]
         # An exit on the near side may be met too, unless it stays behind the followed model's own.
         near, own = (each.axis(safe.state).ends[safe.side < 0].at for each in (problem, self.inner.primal))
@@ -225,6 +249,8 @@ class _Follower:
         facts, problem = self.facts, self.problem
         if running == 0:
             return sp.S.Zero
+        if problem.regimes:
+            return lasting_value(problem, discount, running, facts)
         if problem.horizon is sp.oo and not (problem.time and sp.Tuple(discount, running).has(problem.time)):
             if facts.nonnegative(-discount, problem.region):
                 return sp.oo * facts.sign(running) if facts.is_constant(running) and facts.sign(running) else sp.nan
@@ -237,6 +263,8 @@ class _Follower:
     def _while_holding(self, safe: Edge) -> sp.Expr:
         """The value beyond a fixed safe level, as that of a model that follows the riskless policy."""
         spec, facts = self.spec, self.facts
+        if self.problem.links:
+            return sp.nan
         exits = [
             e
             for e, edge in zip(spec.objective.exits, self.lowered.exits, strict=True)

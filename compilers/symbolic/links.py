@@ -1,6 +1,6 @@
 """Jumps, switches of regime and impulses: where they land, and what is known of the value there."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -141,6 +141,42 @@ def _push_back(problem: Problem, state: sp.Symbol, inward: int, facts: Facts) ->
     return None
 
 
+def with_rules(problem: Problem, rules: Mapping[sp.Symbol, sp.Expr]) -> Problem:
+    """The problem with a rule in the place of every control."""
+    links = tuple(_substituted(link, rules) for link in problem.links)
+    return attrs.evolve(problem, controls=(), hamiltonian=problem.hamiltonian.xreplace(rules), links=links)
+
+
+def _substituted(link: Link, meanings: Mapping[sp.Symbol, sp.Expr]) -> Link:
+    return attrs.evolve(
+        link,
+        landing={x: after.xreplace(meanings) for x, after in link.landing.items()},
+        known=tuple((value.xreplace(meanings), condition.xreplace(meanings)) for value, condition in link.known),
+        barred=link.barred.xreplace(meanings),
+        factor=link.factor.xreplace(meanings),
+        offset=link.offset.xreplace(meanings),
+    )
+
+
+def lasting_value(problem: Problem, discount: sp.Expr, running: sp.Expr, facts: Facts) -> sp.Expr:
+    """The value of amounts that run for ever and change only with the regime; nan unless that is finite."""
+    count = len(problem.regimes)
+
+    def each(expr: sp.Expr) -> list[sp.Expr]:
+        return [expr.xreplace({REGIME: sp.S(k)}) for k in range(count)]
+
+    decay = sp.diag(*each(discount))
+    for link in (link for link in problem.links if link.regime is not None):
+        for k, rate in enumerate(each(problem.hamiltonian.diff(link.gain))):
+            decay[k, k] += rate
+            decay[k, link.regime] -= rate
+    if problem.horizon is not sp.oo or not facts.is_constant(sp.Tuple(*decay, *each(running))):
+        return sp.nan
+    if not (all(map(facts.nonnegative, each(discount))) and facts.positive(decay.det(method="berkowitz"))):
+        return sp.nan
+    return by_regime(list(decay.LUsolve(sp.Matrix(each(running)))))
+
+
 def in_regime(problem: Problem, position: int) -> Problem:
     """One regime's own equation. Its switches remain, as links to values that it does not hold."""
 
@@ -154,15 +190,7 @@ def in_regime(problem: Problem, position: int) -> Problem:
         return attrs.evolve(old, at=here(old.at), value=here(old.value), condition=here(old.condition))
 
     def link(old: Link) -> Link:
-        return attrs.evolve(
-            old,
-            landing={x: here(after) for x, after in old.landing.items()},
-            size=old.size and control(old.size),
-            known=tuple((here(value), here(condition)) for value, condition in old.known),
-            barred=here(old.barred),
-            factor=here(old.factor),
-            offset=here(old.offset),
-        )
+        return attrs.evolve(_substituted(old, {REGIME: sp.S(position)}), size=old.size and control(old.size))
 
     return attrs.evolve(
         problem,

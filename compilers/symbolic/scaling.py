@@ -20,6 +20,7 @@ class Scaling:
     chart: Chart
     size: sp.Expr  # the positive quantity that is scaled out
     power: sp.Expr
+    shifted: sp.Symbol | None = None  # the state, if `size` is only its exponential
 
 
 def scale_out(problem: Problem, facts: Facts) -> Scaling | None:

@@ -69,4 +69,4 @@ def _without(
     coordinates, origins = {z: x - pivot for x, z in gaps.items()}, {z: x for x, z in gaps.items()}
     chart = Chart(sp.exp(power * pivot), slope * pivot, coordinates, origins=origins)
     jets = Jets(facts.fresh("F", "G") if gaps else facts.fresh("h", "g"), tuple(a.symbol for a in axes), problem.time)
-    return Scaling(changed(problem, chart, jets, axes, back, facts), chart, sp.exp(pivot), power)
+    return Scaling(changed(problem, chart, jets, axes, back, facts), chart, sp.exp(pivot), power, pivot)

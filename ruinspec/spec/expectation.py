@@ -20,3 +20,6 @@ class Expectation(Model):
     followed: Model
     frontiers: tuple[Frontier, ...] = ()
     stopped: bool = False  # the followed model stops at once, wherever it starts
+
+    def _check_regimes(self) -> None:
+        """They are the followed model's, whose objective alone may have used some of their symbols."""

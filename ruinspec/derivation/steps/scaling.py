@@ -21,10 +21,13 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
         why = "the value is already known everywhere" if reduction.safety.everywhere else why
         yield notation.step("Scaling", [f"There is no reduced form: {why}."])
         return
-    sizes = listed(scaling.size.xreplace({REGIME: 0}) for scaling in reduction.scalings)
+    sizes = [scaling.size.xreplace({REGIME: 0}) for scaling in reduction.scalings if scaling.shifted is None]
+    shifted = [scaling.shifted for scaling in reduction.scalings if scaling.shifted is not None]
+    ways = [" at every size of ", *listed(sizes)] if sizes else []
+    ways += [" and" * bool(sizes) + " after any shift of ", *listed(shifted)] if shifted else []
     *variables, _ = form._substitutions.items()
     blocks: list[Block] = [
-        ("The problem looks the same at every size of ", *sizes, ", so the value has the form"),
+        ("The problem looks the same", *ways, ", so the value has the form"),
         equality(derivation.primal.unknown, form._chart.factor * form.unknown + form._chart.offset),
         *(equality(*pair) for pair in variables),
     ]
