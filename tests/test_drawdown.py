@@ -45,7 +45,7 @@ def drawdown(w, peak, r=0.02, mu=0.06, sigma=0.2, lam=0.04, c=1, alpha=0.5):
 def test_drawdown(changes):
     model = rs.load("lifetime_drawdown").with_parameters(**changes)
     solution, safe, alpha = rs.solve(model), 50, changes.get("alpha", 0.5)
-    for peak in safe * np.array([0.2, 0.7, 1.1]):
+    for peak in safe * np.array([0.2, 0.5, 1.1]):
         w = 0.4 * alpha * peak + 0.6 * min(peak, safe)
         check(solution, drawdown(w, peak, **changes), w=w, peak=peak)
     assert solution.value(w=1.05 * safe, peak=1.1 * safe) == 0

@@ -51,6 +51,12 @@ class Answers:
         ladder = Pilot(self.scales, self.promised if at is None or not at.size else self.focus(at), self.tol).ladder()
         room = max(self.tol - ladder.truncation, ladder.truncation / 3)
         goal = (lambda reached: 1.05 * reached.discretization / room) if at is None else (lambda _: 0.0)
+        if at is None and len(equation.axes) == 2 and (along := ladder.along) is not None:
+            # Where the extreme is first allowed to move the value is rough, so that is left until it is asked for.
+            for rungs in (1, 2):
+                if (narrow := climbed(ladder, goal, rungs)[0].narrowed(along, self.tol)).worst <= self.tol:
+                    ladder, self.promised = narrow, narrow.box
+                    break
         self.ladders = [climbed(ladder, goal)[0]]
 
     def focus(self, points: Array) -> Box:

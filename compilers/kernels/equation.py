@@ -93,6 +93,10 @@ class Equation:
     time_ripples: Sequence[tuple[float, float, float]] = ()  # from when, until when, and how often a rate may turn
     nested: Sequence[Any] = ()  # other equations' solutions that the terms call
 
+    @property
+    def reflects(self) -> bool:
+        return any(end.kind == "reflecting" for axis in self.axes for end in axis.ends)
+
 
 def filled(values: Any, like: Array) -> Array:
     """Constants do not broadcast by themselves."""

@@ -1,5 +1,7 @@
 """The coarsest grid: where its cells go, and how it grows when a cut is moved out."""
 
+from typing import Any
+
 import numpy as np
 
 from .equation import STATES, Array, filled, lattice
@@ -250,21 +252,21 @@ class Grading:
                 )
                 widest[(shares[axis] <= NEGLIGIBLE) & (x >= lower) & (x <= upper)] = upper - lower
             spacing = np.minimum(spacing, widest)
-            for place, least in self._corners(level).get(axis, ()):
-                spacing = np.minimum(spacing, np.abs(x - place) + least)
+            for place, least, most in self._corners(level).get(axis, ()):
+                spacing = np.minimum(spacing, np.minimum(np.abs(x - place) + least, most))
             if axis and self.equation.march is not None:
                 spacing[mesh.first[1:]] = np.minimum(spacing, widths)[mesh.first[1:]]
             shrunk = min(shrunk, float((spacing / widths).min()))
             grid[axis] = graded_mesh(x, spacing, self.growth if axis else TIME_GROWTH, list(mesh.joints), mesh.jumps)
         return tuple(grid), shrunk
 
-    def _corners(self, level: Level) -> dict[int, list[tuple[float, float]]]:
-        """Where a safe level takes over from a running extreme: by dimension, each place and the cell that it needs.
+    def _corners(self, level: Level) -> dict[int, list[tuple[float, float, Any]]]:
+        """Where a safe level takes over from a running extreme: by dimension, the place, its cell and the widest.
 
         The value leaves its best as a power, and what a coarse cell loses there is carried to every earlier extreme.
         """
-        corners: dict[int, list[tuple[float, float]]] = {}
-        for reflection in level.instant(0.0)[0].reflections if len(self.scales.axes) == 2 else ():
+        corners: dict[int, list[tuple[float, float, Any]]] = {}
+        for reflection in level.instant(0.0)[0].reflections if self.equation.reflects and level.grid[3:] else ():
             face, own = reflection.face, STATES + reflection.face.state
             other, pinned = 2 * STATES + 1 - own, reflection.pinned[face.nodes][0, 0].ravel()
             for cell in np.flatnonzero(np.diff(pinned)):
@@ -273,9 +275,10 @@ class Grading:
                 distance = np.abs(level.grid[own].nodes[:: face.inward] - face.end.at) / span
                 near, far = np.interp([0.03, 0.3], distance, np.abs(column - column[0]))
                 share = 3 * self.tol ** (1 / np.clip(np.nan_to_num(np.log10(far / near), nan=3), 1, 3))
-                place = float(level.grid[other].nodes[node])
-                corners.setdefault(other, []).append((place, 3 * share * self.scales.axes[other - STATES].near))
-                corners.setdefault(own, []).append((face.end.at, share * span))
+                place, length = float(level.grid[other].nodes[node]), self.scales.axes[other - STATES].near
+                widest = np.where(pinned, np.inf, (length + np.abs(level.grid[other].nodes - place)) / 20)
+                corners.setdefault(other, []).append((place, 3 * share * length, widest))
+                corners.setdefault(own, []).append((face.end.at, share * span, np.inf))
         return corners
 
     def deeper(self, k: int, grid: Grid) -> Grid:

@@ -20,7 +20,7 @@ def better_controls(step: Step, controls: Array, waiting: Rows, now: Differences
     if step.equation.nonlinear:
         controls = _tangency(step, controls, now)
     if step.local.groups:
-        present, size = waiting.terms, np.abs(now.value)
+        present, size = step.local.terms(*controls) if step.reflections else waiting.terms, np.abs(now.value)
         noises = [size * noise for line in step.cells.lines for noise in (line.curve_noise, line.slope_noise)]
         gaps = [reflection.gap(now) for reflection in step.reflections]
 

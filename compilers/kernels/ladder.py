@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from math import prod
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from .mesh import Grid, graded_mesh
 Box = tuple[tuple[float, float], ...]  # a range on each dimension of the grid
 MOST_CELLS = 300_000  # in one state, or in time
 MOST_PLANE_NODES = 500_000  # in two states together
+MOST_EXTREME_NODES = 1_000_000  # if one of them is a running extreme, whose factors stay sparse
 MOST_DENSE_NODES = 5000  # in one state with random jumps
 MOST_NODES = 16_000_000  # with time
 LEVELS = 4  # that an estimate reads
@@ -63,7 +65,7 @@ class Ladder:
     levels: tuple[Level, ...]
     rungs: int = 0  # how often the first grid has been refined
     first_grid: Grid | None = None  # that grid, once it has been
-    crowded: bool = False  # cells are so narrow at the frontiers that the error there no longer leads
+    crowded: bool = False  # at frontiers, so that the error there no longer leads, or along a running extreme
 
     @property
     def top(self) -> Level:
@@ -98,7 +100,9 @@ class Ladder:
             room += [np.log2(MOST_DENSE_NODES / prod(shape[1:]))] * self._dense
             most = MOST_NODES / 5 if iterated else MOST_NODES
             room += [np.log2(MOST_CELLS / max(shape)), np.log2(most / prod(shape)) / len(axes)]
-            room += [np.log2(MOST_PLANE_NODES / prod(shape[1:])) / 2] * (len(shape) == STATES + 2)
+            if len(shape) == STATES + 2:
+                plane = MOST_PLANE_NODES if self.along is None or self.crowded else MOST_EXTREME_NODES
+                room.append(np.log2(plane / prod(shape[1:])) / 2)
         return int(min(room, default=99))
 
     @cached_property
@@ -122,8 +126,8 @@ class Ladder:
         """The dimension in which cells may be crowded anew: that of the only state, or of a running extreme."""
         axes = self.top.setting.equation.axes
         if len(axes) == 2:
-            pushing = [k for k, axis in enumerate(axes) if any(end.kind == "reflecting" for end in axis.ends)]
-            return STATES + 1 - pushing[0] if pushing else None
+            ends = self.top.instant(0.0)[0].reflections if self.top.setting.equation.reflects else ()
+            return next((STATES + 1 - end.face.state for end in ends if end.condition[3 - end.own].any()), None)
         return STATES if axes else None
 
     def sharpened(self, along: int) -> "Ladder | None":
@@ -132,12 +136,24 @@ class Ladder:
         fields = self._sampled([*index[:along], np.arange(len(mesh.nodes)), *index[along + 1 :]])
         change = np.abs(self.fit.changes(fields)[0]) / np.maximum(np.abs(fields[-1]), self.top.setting.floor)
         change, plane = change.swapaxes(along, 0).reshape(len(mesh.nodes), -1).max(axis=1), len(index) > STATES + 1
-        spikes = index[along][change[index[along]] > change[index[along]].max() / 3]
+        margin = 2**self.rungs * plane  # in a narrow box, any error would pass for a spike
+        near = np.arange(max(index[along][0] - margin, 0), min(index[along][-1] + margin + 1, len(change)))
+        spikes = near[change[near] > change[index[along]].max() / 3]
         if not 0 < len(spikes) <= min(40, len(mesh.nodes) / (15 if plane else 25)):
             return None
         spacing = np.gradient(mesh.nodes) * 2.0**self.rungs
         spacing[spikes] = (0.7 if plane else 3) * np.gradient(mesh.nodes)[spikes]
-        return self._regraded(along, spacing, self.crowded, mesh.plain)
+        return self._regraded(along, spacing, self.crowded or plane, mesh.plain)
+
+    def narrowed(self, along: int, tol: float) -> "Ladder":
+        """The same grids, on the widest part of the box in one dimension that meets `tol`, if any does."""
+        edges = np.linspace(*self.box[along], 7)
+        for first, last in sorted(combinations(range(len(edges)), 2), key=lambda pair: pair[0] - pair[1]):
+            part = (float(edges[first]), float(edges[last]))
+            ladder = replace(self, box=(*self.box[:along], part, *self.box[along + 1 :]))
+            if 1.05 * ladder.worst <= tol:
+                return ladder
+        return self
 
     def crowded_at_frontiers(self) -> "Ladder | None":
         """Where nodes are dear: a new ladder whose cells crowd at stationary frontiers, and where a control jumps.
@@ -190,10 +206,13 @@ class Ladder:
     def fit(self) -> Fit:
         if not self.has_grid:
             return Fit(np.inf, 0, 1, 0)
-        setting, stationary = self.top.setting, self.top.grid[0].discrete and not self.crowded
-        line = continuous(self.top.grid) == [STATES]
+        setting, line = self.top.setting, continuous(self.top.grid) == [STATES]
+        stationary = self.top.grid[0].discrete and not (self.crowded and line)
         kind = Roughness(self.top.acted, stationary, setting.equation.switching, line, line and self._dense)
-        return fitted(self._probed, np.maximum(np.abs(self._probed[-1]), setting.floor), setting.settle, kind)
+        fit = fitted(self._probed, np.maximum(np.abs(self._probed[-1]), setting.floor), setting.settle, kind)
+        # Where controls keep an extreme still, a term of low order hides behind the second.
+        hidden = not line and setting.equation.reflects and len(setting.default)
+        return fit._replace(safety=max(fit.safety, 2.4)) if hidden else fit
 
     @cached_property
     def _probed(self) -> list[Array]:
@@ -291,15 +310,19 @@ def climbed(ladder: Ladder, shortfall: Callable[[Ladder], float], most: int = 99
     for rung in range(min(most, 40)):
         size, left = ladder.top.value.size, min(ladder.rungs_left, most - rung)
         hopeless = best[1] > 40.0**left and size > 10_000
-        if best[1] <= 1 or left <= 0 or hopeless or (idle >= 3 and size > 20_000) or (idle >= 2 and size > 1e6):
+        spent = left <= 0 or hopeless or (idle >= 3 and size > 20_000) or (idle >= 2 and size > 1e6)
+        plane = len(ladder.top.grid) > STATES + 1
+        if best[1] <= 1 or (spent and not plane):
             break
         late = ladder.rungs >= 6 or (size > 50_000 and best[1] > 8)
-        late |= len(ladder.top.grid) > STATES + 1 and best[1] > 8
+        late = (spent or best[1] > 8) and fresh_starts > 1 if plane else late
         if fresh_starts and late and along is not None and (sharper := ladder.sharpened(along)) is not None:
             ladder, fresh_starts, idle = sharper, fresh_starts - 1, -9
             if (missing := shortfall(ladder)) <= best[1]:
                 best = (ladder, missing)
             continue
+        if spent:
+            break
         ladder = ladder.higher
         missing = shortfall(ladder)
         idle = 0 if missing < 0.7 * best[1] else idle + 1

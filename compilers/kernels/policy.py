@@ -120,6 +120,8 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
         if count and same and timed and np.all(np.abs(residual) <= settle * size * rows.discount):
             break
         lag = _lag(rows, setting.rate, tester)
+        if step.reflections and count > PATIENCE // 2:
+            solver = step.equation.solver()  # old factors leave errors that the narrowest cells read as curvature
         change = solver(rows.system(residual, size, smoothness, lag))
         value = value + change
         if not np.abs(value).max() < 1e290:

@@ -64,6 +64,12 @@ class GridSolution:
             return "Rounding allows no less than about 1e-12."
         if self.answers is not None and self.answers.ladders[0].truncation > reached / 2:
             return "The value depends on what happens very far out. Loosen tol, or add an exit or a discount rate."
+        if self.answers is not None and self.asked is None:
+            ladder = self.answers.ladders[0]
+            if ladder.rungs_left <= 0 and ladder.fit.order > 1.65:
+                return (
+                    f"No finer grid is allowed: use tol={1.5 * reached:.0e}, or pass `at` for the points that matter."
+                )
         return "The value may be rough somewhere: loosen tol, or pass `at` to need it only where you look."
 
     def _asked_points(self, at: Points) -> Array:
