@@ -16,7 +16,7 @@ class Reflection:
         self.width = cells.lines[face.state].left[face.nodes]
         # Where the condition holds no derivative, the state meets a safe level first, and the value is given.
         self.pinned = np.zeros(condition.shape[1:], dtype=bool)
-        self.pinned[face.nodes] = ~condition[:-2].any(axis=0)[face.nodes]
+        self.pinned[face.nodes] = ~condition[:-2][face.nodes].any(axis=0)
         self.given = (condition[-1] / condition[-2])[self.pinned]
         self.condition = np.where(self.pinned, 0, condition * (face.inward / condition[self.own + 1]))
 
