@@ -304,7 +304,8 @@ def climbed(ladder: Ladder, shortfall: Callable[[Ladder], float], most: int = 99
     ladder = ladder.at_rung(LEVELS - 1)
     best = (ladder, shortfall(ladder))
     if best[1] > 4 and most > 10 and not ladder.crowded and (crowded := ladder.crowded_at_frontiers()) is not None:
-        ladder = crowded.crowded_at_frontiers() or crowded  # which has located them better
+        # The new grids locate an action's frontier better, so its cells can crowd once more.
+        ladder = (crowded.crowded_at_frontiers() if crowded.top.acted else None) or crowded
         best = (ladder, shortfall(ladder))
     idle, fresh_starts, along = 0, 3 * (most > 10), ladder.along
     for rung in range(min(most, 40)):
