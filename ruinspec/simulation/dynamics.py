@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from sympy.core.relational import Relational
 
 from ruinspec.compilers.kernels.equation import Array
 from ruinspec.compilers.kernels.laws import Atoms, Density
@@ -51,6 +52,8 @@ class Dynamics:
         found = [event for event in events(model, self._read, lambda size: size) if event.link.size is None]
         self.motion = self._function([*drifts, *loads])
         self.amounts = self._function([model.objective.discount, model.objective.running])
+        switches = self._read(model.objective.running).atoms(Relational, sp.Heaviside)
+        self.abrupt = any(switch.has(*self.states) for switch in switches)  # the running amount may jump
         self.rates = self._function([event.rate for event in found])
         self.arrivals = [
             Arrival(self._function(link.landing.values(), DRAW), self._sampler(link.law), link.regime)

@@ -20,7 +20,7 @@ MOST_STEPS = 50_000
 BATCH = 20_000
 SAMPLES = 20
 FIRST_STEP = 0.025  # of the time in which things change
-AIM = 9e-4  # the step is halved until the bias is under this share of max(1, |mean|), or 0.6 standard errors
+AIMS = (9e-4, 5e-3)  # for the bias: of a mean up to 1, such as a chance; and as a share of a larger mean
 MOST_HALVINGS = 4
 LONG = 1500  # steps in the average path, past which they are not halved
 JOINED = 4  # steps that make one of the coarse paths'
@@ -130,13 +130,14 @@ def simulated(dynamics: Dynamics, policy_for: Callable[[], Policy], start: Array
         raise SpecError(f"The limit is {MOST_PATHS:,} paths, not {count:,}. Average several seeds.")
     runner = _Runner(dynamics, policy_for(), start, np.random.default_rng(seed))
     needed = count if dynamics.is_random else 2
-    # The bias is of first order in the step, with a third to spare, but of half order where the paths are pushed.
+    # The bias is of first order in the step, with a third to spare, but of half order at a push or an edge.
     pushed = runner.policy.acts and any(action.kind is not Stop for action in dynamics.actions)
-    margin = 1.3 / (np.sqrt(JOINED) - 1 if pushed else JOINED - 1)
+    margin = 1.3 / (np.sqrt(JOINED) - 1 if pushed or dynamics.abrupt else JOINED - 1)
     for halvings in range(MOST_HALVINGS + 1):
         batches = [_moments(runner.totals(min(needed, BATCH // 2)))]
         mean, stderr, (change, unsure) = _pooled(batches)
-        aim = max(AIM * max(1, abs(mean)), stderr * np.sqrt(batches[0][0, 0] / needed) * 0.6)
+        aim = AIMS[0] if abs(mean) <= 1 else AIMS[1] * abs(mean)
+        aim = max(aim, 0.6 * stderr * np.sqrt(batches[0][0, 0] / needed))
         last = halvings == MOST_HALVINGS or runner.steps_a_path > LONG or not np.isfinite(mean)
         if last or margin * (change - 2 * unsure) <= aim:  # else the first batch already shows the step too long
             rest = range(BATCH // 2, needed, BATCH)

@@ -32,7 +32,7 @@ class Paths:
         self.t, self.regime = float(start[0]), np.full(count, start[1])
         self.x = np.repeat(start[2:, None], count, axis=1)
         self.weight, self.total = np.ones(count), np.zeros(count)
-        self._settle()
+        self._settle(self.x.copy())
 
     @property
     def place(self) -> Place:
@@ -82,7 +82,7 @@ class Paths:
         self._pay(1, running * width * _average_discount(discount * width))
         self.weight *= np.exp(-discount * width)
         self._arrive(choices, shocks.arrivals[half:])
-        self._settle()
+        self._settle(old)
 
     def _correlation_root(self, arguments: Place) -> Any:
         count = len(self.dynamics.noises)
@@ -146,7 +146,7 @@ class Paths:
                 self._pay(beyond, edge.value(*self.place))
                 self.weight[beyond] = 0
 
-    def _settle(self) -> None:
+    def _settle(self, old: Array) -> None:
         """What happens at once: exits, actions and the horizon."""
         self._end_at_edges()
         for position, amount in self.policy.lump_sums(self.t):
@@ -163,8 +163,11 @@ class Paths:
             if np.array_equal(before, self.x, equal_nan=True):
                 break
             self._end_at_edges()
-        for x, (lower, upper) in zip(self.x, self.layout.domain, strict=True):
-            np.clip(x, lower, upper, out=x)
+        for x, earlier, ends in zip(self.x, old, self.layout.domain, strict=True):
+            for end, outward in zip(ends, (-1, 1), strict=True):
+                # Only Euler's method crosses an end that is no exit. Stop short of it: amounts may be infinite there.
+                if np.isfinite(end) and (crossed := outward * (x - end) > 0).any():
+                    x[crossed] = end + 0.05 * (earlier[crossed] - end)
         for extreme, of, side in self.dynamics.extremes:
             self.x[extreme] = side * np.maximum(side * self.x[extreme], side * self.x[of])
 
