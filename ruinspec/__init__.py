@@ -1,8 +1,9 @@
 """A compiler for lifetime-ruin and annuitization models: sympy in, a solver with an honest error out."""
 
-from ruinspec._compiling import emit
+from ruinspec._emitting import emit
 from ruinspec._loading import load
 from ruinspec._solution import Solution, solve
+from ruinspec._studying import study
 from ruinspec._sweeping import sweep
 from ruinspec.derivation.form import Form
 from ruinspec.derivation.result import Derivation, derive
@@ -52,6 +53,7 @@ __all__ = [
     "load",
     "makeham",
     "solve",
+    "study",
     "sweep",
     "value_of",
     "verify",

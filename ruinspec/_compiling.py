@@ -24,10 +24,7 @@ _compiled: OrderedDict[Hashable, list[ModuleType]] = OrderedDict()
 _serial = count(1)
 
 
-def emit(model: Spec, style: str = "accurate", via: str = "primal") -> str:
-    """The source of a standalone solver that imports only the standard library, numpy and scipy."""
-    if style != "accurate":
-        raise unknown_name("style", style, ["accurate"])
+def accurate_source(model: Spec, via: str = "primal") -> str:
     return emit_module(reduce_spec(checked_spec(model), route(via)))
 
 

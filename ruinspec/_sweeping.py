@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ruinspec._compiling import emit, imported
+from ruinspec._compiling import imported
+from ruinspec._emitting import emit
 from ruinspec._workers import completed, progress_bar, workers
 from ruinspec.compilers.kernels.conditions import finite_number
 from ruinspec.compilers.kernels.errors import ConditionError

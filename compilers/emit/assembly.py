@@ -8,6 +8,8 @@ from importlib import resources
 from itertools import pairwise
 from typing import NamedTuple
 
+Imports = list[tuple[str | None, ast.alias]]
+
 
 class _Definition(NamedTuple):
     names: frozenset[str]
@@ -66,8 +68,8 @@ def _in_order(names: Iterable[str], ordered: dict[str, _Kernel]) -> dict[str, _K
     return ordered
 
 
-def assemble(header: str, body: str) -> str:
-    """A module of the header, the imports, every definition that the body reaches in the kernels, and the body."""
+def reached_by(body: str) -> tuple[list[tuple[str, list[str]]], Imports, set[str]]:
+    """The kernels' definitions that the body reaches, under each kernel's title; their imports; and all names used."""
     used, sections = set(names_in(ast.parse(body))), []
     ordered = _in_order(sorted({kernel for name, kernel in kernel_index().items() if name in used}), {})
     for kernel in reversed(ordered.values()):
@@ -76,10 +78,18 @@ def assemble(header: str, body: str) -> str:
             kept |= more
             used = used.union(*(definition.uses for definition in more))
         if kept:
-            title = "\n".join(f"# {line}".rstrip() for line in kernel.title.splitlines())
-            sections.append(_spaced([title, *(d.source for d in kernel.definitions if d in kept)]))
-    imports = [entry for kernel in ordered.values() for entry in kernel.imports]
-    return f"{header}\n\n{_import_lines(imports, used)}\n\n" + "\n\n\n".join([*reversed(sections), body])
+            sections.append((kernel.title, [d.source for d in kernel.definitions if d in kept]))
+    return sections[::-1], [entry for kernel in ordered.values() for entry in kernel.imports], used
+
+
+def assemble(header: str, body: str) -> str:
+    """A module of the header, the imports, every definition that the body reaches in the kernels, and the body."""
+    sections, imports, used = reached_by(body)
+    blocks = [
+        _spaced(["\n".join(f"# {line}".rstrip() for line in title.splitlines()), *sources])
+        for title, sources in sections
+    ]
+    return f"{header}\n\n{import_lines(imports, used)}\n\n" + "\n\n\n".join([*blocks, body])
 
 
 def _spaced(blocks: list[str]) -> str:
@@ -90,7 +100,7 @@ def _spaced(blocks: list[str]) -> str:
     return text
 
 
-def _import_lines(imports: list[tuple[str | None, ast.alias]], used: set[str]) -> str:
+def import_lines(imports: Imports, used: set[str]) -> str:
     plain, grouped = set(), {}  # type: ignore[var-annotated]
     for module, alias in imports:
         if (alias.asname or alias.name) in used:

@@ -33,7 +33,9 @@ def write_links(out: Writer, problem: Problem, arguments: Sequence[sp.Symbol], l
         for link in problem.links:
             with out.block("Link(", "),"):
                 regime = REGIME if link.regime is None else sp.S(link.regime)
-                out.line(f"{out.function([DRAW, *arguments], (*_after(link), regime, *link.landing.values()))},")
+                out.line(
+                    f"{out.function([DRAW, *arguments], (*factor_and_offset(link), regime, *link.landing.values()))},"
+                )
                 if aims := _aims(link, problem):
                     out.line(f"aims={out.function([_LEVEL, *arguments], aims)},")
                 options = {
@@ -48,7 +50,7 @@ def write_links(out: Writer, problem: Problem, arguments: Sequence[sp.Symbol], l
                         out.line(f"{name}={value},")
 
 
-def _after(link: Link) -> tuple[sp.Expr, sp.Expr]:
+def factor_and_offset(link: Link) -> tuple[sp.Expr, sp.Expr]:
     """The factor and the offset, wherever it lands."""
     arms = [*link.known, *([(sp.nan, link.barred)] if link.barred is not sp.false else [])]
     if not arms:

@@ -35,12 +35,15 @@ if __name__ == "__main__":
 SIGNS = {"positive": sp.Gt, "nonnegative": sp.Ge, "negative": sp.Lt, "nonpositive": sp.Le}
 
 
-def emit_module(reduction: Reduction) -> str:
+def emit_module(reduction: Reduction, on_grid: bool = False) -> str:
+    """`on_grid` passes over the method for problems without noise."""
     facts, out = reduction.facts, Writer()
     reduction = last_with_a_state(reduction) if reduction.algebra.dual else sheltered(reduction)
     plan = dual = None
     postponement = (
-        None if reduction.algebra.dual or isinstance(reduction.spec, Expectation) else find_postponement(reduction)
+        None
+        if on_grid or reduction.algebra.dual or isinstance(reduction.spec, Expectation)
+        else find_postponement(reduction)
     )
     if postponement is None and not reduction.safety.everywhere:
         plan, dual = plan_obstacle(reduction) if reduction.algebra.dual else (make_plan(reduction), None)

@@ -5,7 +5,18 @@ from typing import Any
 
 import click
 
-from ruinspec.cli import compiling, deriving, models, reporting, reproducing, solving, sweeping, tables, verifying
+from ruinspec.cli import (
+    compiling,
+    deriving,
+    models,
+    reporting,
+    reproducing,
+    solving,
+    studying,
+    sweeping,
+    tables,
+    verifying,
+)
 from ruinspec.errors import RuinspecError, unknown_name
 
 
@@ -58,6 +69,7 @@ for _command in (
     compiling.emit,
     reporting.report,
     sweeping.sweep,
+    studying.study,
     tables.table,
     reproducing.reproduce,
 ):

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 import sympy as sp
 
-from ruinspec._compiling import emit
+from ruinspec._emitting import emit
 from ruinspec._solution import Solution
 from ruinspec._tabulating import chosen_points, tabulated
 from ruinspec.derivation.declaration import declaration
