@@ -1,12 +1,14 @@
 """Solvers written by hand for one model each, to measure the compiled ones against.
 
-Both use central differences where they are monotone, policy iteration, and Richardson extrapolation from two grids.
-Neither estimates its error, chooses its grid or checks its input.
+All use central differences, LAPACK's tridiagonal solver and Richardson extrapolation from two grids; the sizes given
+are those of the coarser. None estimates its error, chooses its grid or checks its input.
 """
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import dgtsv
+
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 def best_amount(value, premium, sigma, cap):
@@ -40,7 +42,12 @@ def extrapolated(coarse, fine, places):
     return CubicSpline(np.linspace(0, 1, len(coarse)), (4 * fine[::2] - coarse) / 3)(np.minimum(places, 1))
 
 
-def unconstrained(w, cells, r, mu, sigma, lam, c):
+def last_time(age, m, b):
+    """When the chance of being alive has fallen to 1e-6."""
+    return b * np.log1p(np.log(1e6) * np.exp((m - age) / b))
+
+
+def unconstrained(cells, w, r, mu, sigma, lam, c):
     """In the share of the safe level c/r. The fine grid starts from the coarse grid's policy."""
     values, known, amount = [], [0, 1], [1, 0]
     for count in (cells, 2 * cells):
@@ -52,17 +59,16 @@ def unconstrained(w, cells, r, mu, sigma, lam, c):
     return extrapolated(*values, w * r / c)
 
 
-def annuity_gompertz(w, cells, r, mu, sigma, age, m, b, eta, c):
-    """At time 0 with no annuity income, in the share of the purchase barrier, by BDF2 on as many steps as cells."""
-    horizon = b * np.log1p(30 * np.exp((m - age) / b))  # the cumulative hazard is 30 there
-    nodes, weights = np.polynomial.legendre.leggauss(48)
+def annuity_gompertz(cells, steps, w, r, mu, sigma, age, m, b, eta, c):
+    """At time 0 with no annuity income, in the share of the purchase barrier, by BDF2."""
+    horizon = last_time(age, m, b)
     values = []
-    for count in (cells, 2 * cells):
-        step, share = horizon / count, np.arange(1, count) / count
-        hazards = np.exp((age + step * np.arange(count) - m) / b) / b
+    for count, times in ((cells, steps), (2 * cells, 2 * steps)):
+        step, share = horizon / times, np.arange(1, count) / count
+        hazards = np.exp((age + step * np.arange(times) - m) / b) / b
         spans = b * np.log1p(30 / (b * hazards))
-        terms = spans[:, None] * (nodes + 1) / 2
-        prices = spans / 2 * (np.exp(-r * terms - b * hazards[:, None] * np.expm1(terms / b)) @ weights)
+        terms = spans[:, None] * (NODES + 1) / 2
+        prices = spans / 2 * (np.exp(-r * terms - b * hazards[:, None] * np.expm1(terms / b)) @ WEIGHTS)
         value = later = np.linspace(1, 0, count + 1) ** 2
         amount = 1 - share
         for hazard, price in zip(hazards[::-1], prices[::-1], strict=True):
@@ -71,3 +77,23 @@ def annuity_gompertz(w, cells, r, mu, sigma, age, m, b, eta, c):
             value, amount = policy_iteration(amount, drift, hazard + eta + 1.5 / step, memory, mu - r, sigma, settled)
         values.append(value)
     return extrapolated(*values, w / (c * prices[0]))
+
+
+def fixed_mix_gompertz(cells, steps, w, mu, sigma, c, age, m, b):
+    """At time 0, by BDF2 on a sinh grid that ends at 400 years' consumption."""
+    horizon, scale, values = last_time(age, m, b), 5 * c, []
+    width = np.arcsinh(400 * c / scale)
+    for count, times in ((cells, steps), (2 * cells, 2 * steps)):
+        step, x = horizon / times, np.arange(1, count) * (width / count)
+        half_variance = (sigma * np.tanh(x)) ** 2 / 2
+        spread = half_variance * (count / width) ** 2
+        carry = ((mu - half_variance) * np.tanh(x) - c / (scale * np.cosh(x))) * (count / width / 2)
+        below, middle, above = carry - spread, 2 * spread + 1.5 / step, -(spread + carry)[:-1]
+        hazards = np.exp((age + step * np.arange(times) - m) / b) / b
+        value = later = np.exp(-hazards[-1] * scale * np.sinh(x) / c)
+        for hazard in hazards[::-1]:
+            right = (2 / step) * value - (0.5 / step) * later
+            right[0] -= below[0]
+            later, value = value, dgtsv(below[1:], middle + hazard, above, right)[3]
+        values.append(np.concatenate([[1], value, [0]]))
+    return extrapolated(*values, np.arcsinh(w / scale) / width)
