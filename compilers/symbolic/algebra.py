@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from math import comb, prod
 from typing import NamedTuple
 
 import sympy as sp
 
 from ruinspec.compilers.problem import Jets
+from ruinspec.compilers.symbolic.factoring import factor_rational
 
 
 def exact(expr: sp.Basic) -> sp.Basic:
@@ -37,6 +39,7 @@ def opaque(expr: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp.Expr]]:
     return hide(expr), {symbol: part for part, symbol in parts.items()}
 
 
+@lru_cache(maxsize=1024)
 def is_zero(expr: sp.Expr) -> bool:
     """Whether an expression vanishes as a rational function of its parts. False may also mean "not shown"."""
     if expr.is_Atom:
@@ -71,6 +74,7 @@ def _expanded_terms(expr: sp.Expr) -> int:
     return sum(counts) if expr.is_Add else prod(counts)
 
 
+@lru_cache(maxsize=1024)
 def tidy(expr: sp.Expr) -> sp.Expr:
     """The shortest of a few cheap rewritings."""
     if expr.is_Atom or (size := sp.count_ops(expr)) > 120 or expr.has(sp.oo, -sp.oo, sp.zoo, sp.nan):
@@ -78,9 +82,13 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     hidden, parts = opaque(expr)
     if _expanded_terms(hidden) > 1000:
         return expr
-    forms = [sp.factor_terms(sp.expand(hidden))]
+    top, bottom = sp.fraction(hidden)
+    if bottom.has(sp.Add):  # expanded whole, every term would carry a copy of the denominator
+        forms = [sp.factor_terms(sp.expand(top)) / sp.factor_terms(sp.expand(bottom))]
+    else:
+        forms = [sp.factor_terms(sp.expand(hidden))]
     if size <= 45:
-        forms.append(sp.factor(hidden))
+        forms.append(factor_rational(hidden))
     return min([expr, *(form.xreplace(parts) for form in forms)], key=sp.count_ops)
 
 

@@ -1,21 +1,24 @@
 """Expressions and relations as short as a paper would write them."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import sympy as sp
 
 from ruinspec.compilers.problem import Problem
 from ruinspec.compilers.symbolic.algebra import by_jets, is_zero, opaque, tidy
+from ruinspec.compilers.symbolic.factoring import factor_rational
 from ruinspec.compilers.symbolic.facts import Facts
 
 LARGEST_FACTORED = 80  # operations
 
 
+@lru_cache(maxsize=1024)
 def factored(expr: sp.Expr) -> sp.Expr:
     if expr.is_Atom or sp.count_ops(expr) > LARGEST_FACTORED or expr.has(sp.oo, -sp.oo):
         return expr
     hidden, parts = opaque(expr)
-    return sp.Mul(*(sp.factor(f) if f.has(sp.Add) else f for f in sp.Mul.make_args(hidden))).xreplace(parts)
+    return sp.Mul(*(factor_rational(f) if f.has(sp.Add) else f for f in sp.Mul.make_args(hidden))).xreplace(parts)
 
 
 def is_radical(node: sp.Basic) -> bool:
