@@ -2,15 +2,17 @@
 
 import linecache
 import sys
+import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from functools import lru_cache
 from itertools import count
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import attrs
 
-from ruinspec.compilers.emit.module import emit_module
+from ruinspec.compilers.emit.module import HEADER, emit_module
 from ruinspec.compilers.kernels import errors
 from ruinspec.compilers.symbolic.following import reduce_expectation
 from ruinspec.compilers.symbolic.pipeline import Algebra, reduce_spec
@@ -55,15 +57,29 @@ def with_solver(model: Spec, algebra: Algebra, run: Callable[[ModuleType, dict[s
 
 
 def imported(source: str) -> ModuleType:
-    """Emitted source as a module that raises this package's errors in place of its own copies."""
-    module = ModuleType(f"ruinspec_solver_{next(_serial)}")
-    filename = f"<{module.__name__}>"
+    """Emitted source as a module that raises this package's errors in place of its own copies.
+
+    The numerical methods are most of an accurate solver, and many models have the same ones, so these are run once.
+    """
+    cut = source.find("\nNAME = ") + 1 if source.startswith(HEADER) else 0
+    return _executed(source[cut:], vars(_methods(source[:cut])) if cut else {})
+
+
+@lru_cache(maxsize=16)
+def _methods(source: str) -> ModuleType:
+    return _executed(source, {})
+
+
+def _executed(source: str, known: dict[str, Any]) -> ModuleType:
+    name = f"ruinspec_solver_{next(_serial)}"
+    module, filename = ModuleType(name), f"<{name}>"
+    vars(module).update(known, __name__=name)
     linecache.cache[filename] = len(source), None, source.splitlines(keepends=True), filename
-    linecache.cache.pop(f"<ruinspec_solver_{int(module.__name__.rpartition('_')[2]) - MOST_CACHED}>", None)
-    sys.modules[module.__name__] = module  # dataclasses look their module up while they are being made
+    weakref.finalize(module, linecache.cache.pop, filename, None)
+    sys.modules[name] = module  # dataclasses look their module up while they are being made
     try:
         exec(compile(source, filename, "exec"), vars(module))
     finally:
-        del sys.modules[module.__name__]
-    vars(module).update({name: item for name, item in vars(errors).items() if name.endswith("Error")})
+        del sys.modules[name]
+    vars(module).update({key: item for key, item in vars(errors).items() if key.endswith("Error")})
     return module

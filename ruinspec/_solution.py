@@ -2,22 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
 from ruinspec._compiling import route, with_solver
-from ruinspec._expecting import solve_expectation
 from ruinspec._files import check_writable, csv_text, write_whole
 from ruinspec._tabulating import chosen_points, tabulated
 from ruinspec.compilers.symbolic.pipeline import Algebra
 from ruinspec.errors import ConvergenceError, SpecError, UnsupportedError
-from ruinspec.simulation.dynamics import Dynamics
-from ruinspec.simulation.estimate import Simulation, simulated
-from ruinspec.simulation.policies import policy_of, value_function
 from ruinspec.spec.base import Spec, checked_spec
 from ruinspec.spec.model import Model
 from ruinspec.spec.objectives import Exit, Minimize
+
+if TYPE_CHECKING:
+    from ruinspec.simulation.estimate import Simulation
 
 At = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
@@ -64,6 +63,8 @@ class Solution:
         at: At = None,
     ) -> "Solution":
         """The expectation of other amounts under the optimal policy. They replace the model's own, exits included."""
+        from ruinspec._expecting import solve_expectation
+
         amounts = Minimize(running, discount, exits)
         try:
             return Solution(self.model, solve_expectation(self.model, amounts, time, tol, at), "expectation")
@@ -72,8 +73,12 @@ class Solution:
                 failure.solution = Solution(self.model, failure.solution, "expectation")
             raise
 
-    def simulate(self, /, paths: int = 100_000, seed: int = 0, **point: Any) -> Simulation:
+    def simulate(self, /, paths: int = 100_000, seed: int = 0, **point: Any) -> "Simulation":
         """Monte Carlo of the declared dynamics under the policy, from one point: an independent check of the value."""
+        from ruinspec.simulation.dynamics import Dynamics
+        from ruinspec.simulation.estimate import simulated
+        from ruinspec.simulation.policies import policy_of, value_function
+
         if self._route == "expectation" or not isinstance(self.model, Model):
             raise UnsupportedError("Only the solution of a Model can be simulated, not that of an HJB or of `expect`.")
         points, shape = self._solved.layout.points(point)

@@ -3,27 +3,24 @@
 import ast
 import re
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from itertools import pairwise
+from symtable import symtable
 from typing import NamedTuple
 
 Imports = list[tuple[str | None, ast.alias]]
-
-
-class _Definition(NamedTuple):
-    names: frozenset[str]
-    uses: frozenset[str]
-    source: str
+DEFINITION = re.compile(r"^(?:[@#].*\n)*(?:def |class |(?=\w+ = ))(\w+)", re.MULTILINE)
 
 
 class _Kernel(NamedTuple):
     title: str
     imports: tuple[tuple[str | None, ast.alias], ...]  # from outside: the module, if `from`, and the name
     needs: tuple[str, ...]
-    definitions: tuple[_Definition, ...]
+    definitions: dict[str, str]  # the source of each top-level name
 
 
+@cache
 def _source(name: str) -> str:
     return resources.files("ruinspec.compilers.kernels").joinpath(f"{name}.py").read_text(encoding="utf-8")
 
@@ -33,27 +30,37 @@ def kernel_index() -> dict[str, str]:
     """The kernel that defines each top-level name."""
     files = resources.files("ruinspec.compilers.kernels").iterdir()
     kernels = [file.name.removesuffix(".py") for file in files if file.name.endswith(".py")]
-    defined = re.compile(r"^(?:def |class |(?=\w+ = ))(\w+)", re.MULTILINE)
-    return {name: kernel for kernel in kernels for name in defined.findall(_source(kernel))} | {"special": "functions"}
+    index = {name: kernel for kernel in kernels for name in DEFINITION.findall(_source(kernel))}
+    return index | {"special": "functions"}
 
 
 @cache
 def _kernel(name: str) -> _Kernel:
+    """Only the docstring and the imports are parsed into a tree: trees of the rest would double a first solve."""
     text = _source(name)
-    lines, tree = text.splitlines(), ast.parse(text)
-    imports: list[tuple[str | None, ast.alias]] = []
-    needs, definitions = [], []
-    for node in tree.body[1:]:
+    starts = list(DEFINITION.finditer(text, text.index('"""', 3)))
+    cuts = [*(start.start() for start in starts), len(text)]
+    head = ast.parse(text[: cuts[0]])
+    imports: Imports = []
+    needs = []
+    for node in head.body:
         if isinstance(node, ast.ImportFrom) and node.level:
             needs.append(node.module or "")
         elif isinstance(node, ast.Import | ast.ImportFrom):
             imports += [(getattr(node, "module", None), alias) for alias in node.names]
-        else:
-            first = min(item.lineno for item in [node, *getattr(node, "decorator_list", [])])
-            source = "\n".join(lines[first - 1 : node.end_lineno])
-            targets = [target.id for target in getattr(node, "targets", [])] or [node.name]  # type: ignore[attr-defined]
-            definitions.append(_Definition(frozenset(targets), names_in(node), source))
-    return _Kernel(ast.get_docstring(tree) or name, tuple(imports), tuple(needs), tuple(definitions))
+    definitions = {start[1]: text[start.start() : end].rstrip() for start, end in zip(starts, cuts[1:], strict=True)}
+    return _Kernel(ast.get_docstring(head) or name, tuple(imports), tuple(needs), definitions)
+
+
+@lru_cache(maxsize=1024)
+def _globals_in(source: str) -> frozenset[str]:
+    """The names of the module's own scope that the source defines or reads."""
+    scopes, names = [symtable(source, "<solver>", "exec")], set[str]()
+    while scopes:
+        scope = scopes.pop()
+        scopes += scope.get_children()
+        names.update(symbol.get_name() for symbol in scope.get_symbols() if symbol.is_global())
+    return frozenset(names)
 
 
 def names_in(node: ast.AST) -> frozenset[str]:
@@ -70,15 +77,15 @@ def _in_order(names: Iterable[str], ordered: dict[str, _Kernel]) -> dict[str, _K
 
 def reached_by(body: str) -> tuple[list[tuple[str, list[str]]], Imports, set[str]]:
     """The kernels' definitions that the body reaches, under each kernel's title; their imports; and all names used."""
-    used, sections = set(names_in(ast.parse(body))), []
+    used, sections = set(_globals_in(body)), []
     ordered = _in_order(sorted({kernel for name, kernel in kernel_index().items() if name in used}), {})
     for kernel in reversed(ordered.values()):
-        kept: set[_Definition] = set()
-        while more := {d for d in kernel.definitions if d.names & used} - kept:
+        kept: set[str] = set()
+        while more := (kernel.definitions.keys() & used) - kept:
             kept |= more
-            used = used.union(*(definition.uses for definition in more))
+            used.update(*(_globals_in(kernel.definitions[name]) for name in more))
         if kept:
-            sections.append((kernel.title, [d.source for d in kernel.definitions if d in kept]))
+            sections.append((kernel.title, [source for name, source in kernel.definitions.items() if name in kept]))
     return sections[::-1], [entry for kernel in ordered.values() for entry in kernel.imports], used
 
 

@@ -1,23 +1,40 @@
 """The command line."""
 
-from importlib.metadata import PackageNotFoundError, version
+import gc
+import sys
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import click
 
-from ruinspec.cli import (
-    compiling,
-    deriving,
-    models,
-    reporting,
-    reproducing,
-    solving,
-    studying,
-    sweeping,
-    tables,
-    verifying,
-)
 from ruinspec.errors import RuinspecError, unknown_name
+
+MODULES = {  # of each command, in the order of the help
+    "models": "models",
+    "new": "models",
+    "solve": "solving",
+    "derive": "deriving",
+    "verify": "verifying",
+    "emit": "compiling",
+    "report": "reporting",
+    "sweep": "sweeping",
+    "study": "studying",
+    "table": "tables",
+    "reproduce": "reproducing",
+}
+
+
+def _imported(name: str) -> ModuleType:
+    """What imports make lives to the end, so the garbage collector is kept from searching it, now and at exit."""
+    if name in sys.modules or not gc.isenabled():
+        return import_module(name)
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class _UserError(click.ClickException):
@@ -32,16 +49,21 @@ class _Commands(click.Group):
             raise _UserError(str(failure)) from None
 
     def resolve_command(self, context: click.Context, args: list[str]) -> Any:
-        if args[0] not in self.commands and not args[0].startswith("-") and not context.resilient_parsing:
-            raise unknown_name("command", args[0], self.commands)
+        if args[0] not in MODULES and not args[0].startswith("-") and not context.resilient_parsing:
+            raise unknown_name("command", args[0], MODULES)
         return super().resolve_command(context, args)
 
     def list_commands(self, context: click.Context) -> list[str]:
-        return list(self.commands)
+        return list(MODULES)
+
+    def get_command(self, context: click.Context, name: str) -> click.Command | None:
+        return getattr(_imported(f"{__name__}.{MODULES[name]}"), name) if name in MODULES else None
 
 
 def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
     if asked:
+        from importlib.metadata import PackageNotFoundError, version
+
         try:
             click.echo(f"ruinspec {version('ruinspec')}")
         except PackageNotFoundError:
@@ -58,19 +80,3 @@ def main() -> None:
 
     MODEL is the name of a shipped model, or a Python file with a variable `model`.
     """
-
-
-for _command in (
-    models.models,
-    models.new,
-    solving.solve,
-    deriving.derive,
-    verifying.verify,
-    compiling.emit,
-    reporting.report,
-    sweeping.sweep,
-    studying.study,
-    tables.table,
-    reproducing.reproduce,
-):
-    main.add_command(_command)
