@@ -1,15 +1,14 @@
 """Solve manufactured problems, print how far `tol` and `error` can be trusted, and exit with status 1 on a miss."""
 
 import json
-import os
 import sys
-import time
+from functools import partial
 from pathlib import Path
 
 import click
+from timing import ROOT, timed
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as CPU time
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(ROOT / "tests"))
 
 from manufacture import FAMILIES, KINDS, meets_tol, outcome, scored
 
@@ -20,8 +19,8 @@ def solved(seeds, log):
     known = {record["seed"]: record for record in map(json.loads, lines)}
     for seed in seeds:
         if seed not in known:
-            started = time.process_time()
-            known[seed] = outcome(seed) | {"seconds": time.process_time() - started}
+            record, seconds = timed(partial(outcome, seed))
+            known[seed] = record | {"seconds": seconds}
             if log:
                 with log.open("a") as file:
                     print(json.dumps(known[seed]), file=file)

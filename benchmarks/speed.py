@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ import click
 import libraries
 import numpy as np
 
-import ruinspec as rs
+from ruinspec import load, solve
 
 
 class Peer(NamedTuple):
@@ -103,7 +103,7 @@ COLUMNS = [
 def our_value(problem, model):
     point = problem.point | dict.fromkeys(problem.held, 0)
     tol = problem.accuracy / max(1, np.abs(problem.exact).max())
-    return rs.solve(model, tol, at=None if problem.whole_range else point).value(**point)
+    return solve(model, tol, at=None if problem.whole_range else point).value(**point)
 
 
 def peer_value(problem, peer, sizes):
@@ -116,13 +116,8 @@ def checked_error(label, value, exact, accuracy):
     return f"{error:.0e}"
 
 
-@cache
-def loaded(name):
-    return rs.load(name)
-
-
 def compare(table, row, problem):
-    model = loaded(problem.model)
+    model = load(problem.model)
 
     def ours():
         return our_value(problem, model.with_parameters(**problem.numbers))

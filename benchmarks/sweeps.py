@@ -2,8 +2,10 @@
 
 import sys
 import time
-import tracemalloc
 
+from timing import peak_bytes
+
+# isort: split
 import numpy as np
 from distributed import Client
 
@@ -17,28 +19,20 @@ def swept(count, **options):
     return rs.sweep(MODEL, values, {"w": 10}, **options)
 
 
-def timed(**options):
+def by_wall_clock(**options):
     started = time.perf_counter()
     return swept(1000, **options), time.perf_counter() - started
 
 
-def peak_memory(count):
-    tracemalloc.start()
-    swept(count, jobs=1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def main():
-    rows, seconds = timed(jobs=1)
-    others = {"processes": timed()}
+    rows, seconds = by_wall_clock(jobs=1)
+    others = {"processes": by_wall_clock()}
     with Client(host="127.0.0.1", threads_per_worker=1, dashboard_address=None) as client:
-        others["dask"] = timed(executor=client.get_executor())
+        others["dask"] = by_wall_clock(executor=client.get_executor())
     print(f"one process: {seconds:.1f} s, {sum(row['failure'] is not None for row in rows)} failures")
     for name, (found, taken) in others.items():
         print(f"{name}: {taken / seconds:.2f} of that time, {'the same' if found == rows else 'DIFFERENT'} rows")
-    growth = peak_memory(500) / peak_memory(50)
+    growth = peak_bytes(lambda: swept(500, jobs=1)) / peak_bytes(lambda: swept(50, jobs=1))
     print(f"peak memory for 500 rows over that for 50: {growth:.2f}")
     return int(growth > 1.5 or any(found != rows for found, _ in others.values()))
 

@@ -1,18 +1,21 @@
-"""Derivations and verifications, each in a fresh process, against the time to import sympy."""
+"""Deriving, emitting and verifying, each in a fresh process, over the time to import sympy there.
 
-import subprocess
+Only rows that hold one of the WORDS are run, if any are given. The exit status is 1 if a limit is missed.
+"""
+
 import sys
-from pathlib import Path
+
+import click
+from timing import ROOT, Table, milliseconds, python
 
 from ruinspec._loading import shipped_files
 
-LIMIT = 10
 COLD = """
 import contextlib, io, runpy, time
 started = time.process_time()
 import sympy as sp
 importing = time.process_time() - started
-import ruinspec as rs
+from ruinspec import *
 r, mu, sigma, lam, c, w = sp.symbols("r mu sigma lam c w")
 total = r + lam + (mu - r)**2/(2*sigma**2)
 d, share = (total + sp.sqrt(total**2 - 4*r*lam))/(2*r), 1 - r*w/c
@@ -21,6 +24,14 @@ with contextlib.redirect_stdout(io.StringIO()):
     {work}
 print(time.process_time() - started, importing)
 """
+EMITTED = (
+    "self_annuitization",
+    "unconstrained",
+    "no_borrowing",
+    "borrowing_rate",
+    "proportional_consumption",
+    "piecewise_consumption",
+)
 CLAIMS = {
     "the exact value": ("unconstrained", "share**d"),
     "the other root": ("unconstrained", "share**(total/r - d)"),
@@ -28,18 +39,34 @@ CLAIMS = {
     "an exponent off by 1e-9": ("unconstrained", "share**(d + 1e-9)"),
     "a value that borrows": ("no_borrowing", "share**d"),
 }
+MISPRINTS = ("bayraktar_young", "milevsky_moore_young", "uratani", "wang")  # the examples that only verify
 
 
 def jobs():
+    """A label, the code to time, and its limit."""
+    for name in EMITTED:
+        yield f"derive and emit {name}", f"derive(load({name!r})), emit(load({name!r}))", 3
     for name in shipped_files():
-        yield f"derive and print {name}", f"print(rs.derive(rs.load({name!r})))"
+        yield f"derive and print {name}", f"print(derive(load({name!r})))", 10
     for label, (name, value) in CLAIMS.items():
-        yield f"verify {label}", f"rs.verify(rs.load({name!r}), value={value})"
-    for path in sorted((Path(__file__).parents[1] / "examples").glob("*.py")):
-        yield f"run examples/{path.name}", f"runpy.run_path({str(path)!r})"
+        yield f"verify {label}", f"verify(load({name!r}), value={value})", 10
+    for name in MISPRINTS:
+        yield f"verify examples/{name}.py", f"runpy.run_path({str(ROOT / 'examples' / f'{name}.py')!r})", 10
 
 
-def measurements():
-    """A label, our seconds, those of the import, and the limit of their ratio."""
-    for label, work in jobs():
-        yield label, *map(float, subprocess.check_output([sys.executable, "-c", COLD.format(work=work)]).split()), LIMIT
+@click.command(help=__doc__)
+@click.argument("words", nargs=-1)
+def main(words):
+    if not (chosen := [job for job in jobs() if not words or any(word in job[0] for word in words)]):
+        raise click.UsageError("No row holds any of these words. Try a model's name, or emit, print or verify.")
+    python("-c", "from ruinspec import *")  # writes the bytecode
+    table = Table(("", "<54"), ("ruinspec", ">9"), ("import sympy", ">14"), ("ratio", ">7"), ("limit", ">7"))
+    for label, work, limit in chosen:
+        ours, importing = map(float, python("-c", COLD.format(work=work)).split())
+        ratio = ours / importing
+        table.row(label, milliseconds(ours), milliseconds(importing), f"{ratio:.2f}", limit, missed=ratio > limit)
+    sys.exit(int(table.missed))
+
+
+if __name__ == "__main__":
+    main()

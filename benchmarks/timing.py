@@ -1,4 +1,4 @@
-"""CPU times, here and in fresh processes, and the tables that hold them. Import this before numpy."""
+"""Measuring CPU time and memory, and the tables that hold the figures. Import this before numpy."""
 
 import json
 import math
@@ -7,6 +7,7 @@ import resource
 import subprocess
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as CPU time
@@ -35,6 +36,16 @@ def least_seconds(*runs, budget=1.0):
             break
         least = [min(best, timed(run)[1]) for best, run in zip(least, runs, strict=True)]
     return least
+
+
+def peak_bytes(run):
+    """The most that the run holds at once, of what Python and numpy allocate."""
+    tracemalloc.start()
+    try:
+        run()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def python(*arguments):
