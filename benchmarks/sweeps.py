@@ -27,7 +27,7 @@ def by_wall_clock(**options):
 def main():
     rows, seconds = by_wall_clock(jobs=1)
     others = {"processes": by_wall_clock()}
-    with Client(host="127.0.0.1", threads_per_worker=1, dashboard_address=None) as client:
+    with Client(host="127.0.0.1", threads_per_worker=1, dashboard_address="127.0.0.1:0") as client:
         others["dask"] = by_wall_clock(executor=client.get_executor())
     print(f"one process: {seconds:.1f} s, {sum(row['failure'] is not None for row in rows)} failures")
     for name, (found, taken) in others.items():

@@ -40,7 +40,7 @@ def test_the_same_rows_in_one_process_on_threads_on_processes_and_on_dask():
     assert rs.sweep(MODEL, VALUES, {"w": 10}, jobs=2) == rows
     with ThreadPoolExecutor(2) as threads:
         assert rs.sweep(MODEL, VALUES, {"w": 10}, executor=threads) == rows
-    with Client(host="127.0.0.1", n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
+    with Client(host="127.0.0.1", n_workers=1, threads_per_worker=1, dashboard_address="127.0.0.1:0") as client:
         assert rs.sweep(MODEL, VALUES, {"w": 10}, executor=client.get_executor()) == rows
         with pytest.raises(rs.SpecError, match="get_executor"):
             rs.sweep(MODEL, VALUES, {"w": 10}, executor=client)

@@ -26,24 +26,19 @@ class Method:
                 raise unknown_name(f"choice of {option}:", chosen, known)
 
 
-def makes_choices(plan: Plan) -> bool:
-    problem = plan.problem
-    return bool(problem.controls or problem.inequalities or problem.links) or plan.branch is not None
-
-
 def available(plan: Plan) -> dict[str, tuple[str, ...]]:
     """For each option, the choices that mean something for this equation, the default first."""
     states, timed = len(plan.problem.axes), plan.problem.time is not None
-    line = ("policy", "sor") if makes_choices(plan) else ("direct", "sor")
+    line = ("direct", "sor") if plan.is_linear else ("policy", "sor")
     return {
         "differences": CHOICES["differences"] if states else (),
-        "stepping": CHOICES["stepping"][:: 1 if states and makes_choices(plan) else -1] if timed else (),
+        "stepping": CHOICES["stepping"][:: 1 if states and not plan.is_linear else -1] if timed else (),
         "iteration": (line[:1], line, ("adi",) if timed else ("direct", "adi"))[states],
     }
 
 
 def completed(method: Method, plan: Plan, name: str) -> Method:
-    if len(plan.problem.axes) == 2 and (makes_choices(plan) or plan.conditions):
+    if len(plan.problem.axes) == 2 and (not plan.is_linear or plan.conditions):
         raise UnsupportedError(
             f"{name} keeps two states ({', '.join(map(str, plan.problem.states))}) and is not a linear diffusion in "
             "them, which takes more than a short program. Use the accurate style, or fix a control by with_controls."

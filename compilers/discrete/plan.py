@@ -10,6 +10,7 @@ from ruinspec.compilers.problem import Chart, Problem
 from ruinspec.compilers.symbolic.adversary import against_adversaries
 from ruinspec.compilers.symbolic.algebra import derivative, linear_parts
 from ruinspec.compilers.symbolic.boundaries import holding_surfaces
+from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.compilers.symbolic.kinks import branches, joined
 from ruinspec.compilers.symbolic.optimizers import ControlGroup, control_groups
 from ruinspec.compilers.symbolic.pipeline import Reduction
@@ -37,9 +38,26 @@ class Plan:
     @property
     def splits(self) -> bool:
         """Whether the equation is linear and evolves in two states, so that alternating directions apply."""
+        return len(self.problem.axes) == 2 and self.problem.time is not None and self.is_linear
+
+    @property
+    def is_linear(self) -> bool:
         problem = self.problem
-        choices = problem.controls or problem.inequalities or problem.links or self.branch is not None
-        return len(problem.axes) == 2 and problem.time is not None and not choices
+        return not (problem.controls or problem.inequalities or problem.links) and self.branch is None
+
+    def spread(self, facts: Facts) -> sp.Expr | None:
+        """How far apart two values can be, if all that is ever paid is a constant at an end and time discounts it."""
+        problem, discount = self.problem, sp.S(self.terms[-2])
+        paid = [end.value for axis in problem.axes for end in axis.ends if end.value is not None]
+        if problem.extension or problem.time is None or problem.terminal is not None or self.branch is not None:
+            return None
+        if self.terms[-1] != 0 or any(term != 0 for action in self.actions for term in action[-2:]):
+            return None
+        if not facts.is_constant(sp.Tuple(*paid)) or discount.has(*problem.states, *problem.control_symbols):
+            return None
+        if sp.Tuple(*problem.expressions()).has(*facts.nested) or not facts.nonnegative(discount, problem.region):
+            return None
+        return sp.Max(0, *paid) - sp.Min(0, *paid)
 
     @property
     def steered(self) -> list[bool]:

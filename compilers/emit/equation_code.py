@@ -31,7 +31,14 @@ def nested_in(out: Writer, expr: sp.Basic, facts: Facts) -> str:
     return ", ".join(solution_name(out, function) for function in facts.nested if function in calls)
 
 
-def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Symbol, sp.Expr], relative: bool) -> str:
+def write_equation(
+    out: Writer,
+    plan: Plan,
+    facts: Facts,
+    labels: Mapping[sp.Symbol, sp.Expr],
+    relative: bool,
+    spread: sp.Expr | None = None,
+) -> str:
     """Write an `Equation`, and return the name that it is bound to. `labels` say what its states stand for."""
     problem, place = plan.problem, place_of(plan.problem)
     laws = write_laws(out, problem)
@@ -50,6 +57,10 @@ def write_equation(out: Writer, plan: Plan, facts: Facts, labels: Mapping[sp.Sym
                     _write_kinks(out, "", plan, axis.symbol, tuple(end.at for end in axis.ends))
                     if steered:
                         out.line("steered=True,")
+        if plan.is_linear:
+            out.line("linear=True,")
+        if spread is not None:
+            out.line(f"spread={out.code(spread)},")
         if plan.branch is not None:
             out.line("nonlinear=True,")
         if (

@@ -47,6 +47,8 @@ def emit_module(reduction: Reduction, on_grid: bool = False) -> str:
     )
     if postponement is None and not reduction.safety.everywhere:
         plan, dual = plan_obstacle(reduction) if reduction.algebra.dual else (make_plan(reduction), None)
+    plain = plan is not None and dual is None and not isinstance(reduction.spec, Expectation)
+    spread = plan.spread(facts) if plain and plan is not None else None  # before the conditions are written
     out.line(f"NAME = {reduction.spec.name!r}")
     out.line(f"PARAMETERS = { {symbol.name: value for symbol, value in facts.values.items()}!r}")
     out.lines += ["", ""]
@@ -65,7 +67,7 @@ def emit_module(reduction: Reduction, on_grid: bool = False) -> str:
         if postponement is not None:
             chart, equation = Chart(), write_course(out, postponement, reduction)
         if plan is not None:
-            equation = write_equation(out, plan, facts, chart.coordinates, relative=chart.factor != 1)
+            equation = write_equation(out, plan, facts, chart.coordinates, chart.factor != 1, spread)
         if dual is not None:
             equation = write_dual(out, dual, facts, equation, relative=chart.factor != 1)
         with out.block(f"return {equation}, Layout(", ")"):

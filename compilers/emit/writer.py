@@ -1,6 +1,7 @@
 """Lines of Python that hold printed expressions."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -95,4 +96,21 @@ class Hoister:
 
     @property
     def assignments(self) -> list[tuple[sp.Symbol, sp.Expr]]:
-        return [(symbol, part) for part, symbol in self.parts.items()]
+        """A function that several parts call with the same arguments is called once, before them."""
+        calls = Counter(node for part in self.parts for node in sp.preorder_traversal(part) if _is_call(node))
+        repeated = sorted((call for call, count in calls.items() if count > 1), key=sp.count_ops)
+        shared: dict[sp.Expr, sp.Symbol] = {}
+        assignments = []
+        for call in repeated:
+            assignments.append((symbol := sp.Dummy(f"{self.prefix}_{len(shared)}"), _replaced(call, shared)))
+            shared[call] = symbol
+        return assignments + [(symbol, _replaced(part, shared)) for part, symbol in self.parts.items()]
+
+
+def _is_call(node: sp.Basic) -> bool:
+    return isinstance(node, sp.Function) and isinstance(node, sp.Expr) and not isinstance(node, sp.Piecewise)
+
+
+def _replaced(expr: sp.Expr, shared: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
+    with sp.evaluate(False):
+        return expr.xreplace(shared)

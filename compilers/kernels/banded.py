@@ -44,14 +44,17 @@ def banded_factors(bands: dict[int, Array]) -> Callable[[int], Callable[[Array],
             return _no_solution if singular else lambda row: dgttrs(*factors, row, "T", 1)[0]
 
         return tridiagonal
-    packed = np.zeros((count, size, 7))
+    up, down = max(bands), -min(bands)  # of the rows; the transpose has them the other way round
+    packed = np.zeros((count, size, 2 * up + down + 1))
     for away, band in bands.items():
-        packed[:, :, 4 + away] = band
-    packed[:, :, 4] += 1
+        packed[:, :, up + down + away] = band
+    packed[:, :, up + down] += 1
 
     def pentadiagonal(j: int) -> Callable[[Array], Array]:
-        factors, pivots, singular = dgbtrf(packed[j].T, 2, 2, overwrite_ab=1)
-        return _no_solution if singular else lambda row: dgbtrs(factors, 2, 2, row, pivots, trans=1, overwrite_b=1)[0]
+        factors, pivots, singular = dgbtrf(packed[j].T, up, down, overwrite_ab=1)
+        if singular:
+            return _no_solution
+        return lambda row: dgbtrs(factors, up, down, row, pivots, trans=1, overwrite_b=1)[0]
 
     return pentadiagonal
 

@@ -1,6 +1,7 @@
 """Checks on parameter values. The derivation decides with the same functions, so the two always agree."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -47,11 +48,17 @@ def everywhere(sides: Callable[..., tuple[Any, Any]], *ranges: Range) -> bool:
     return at_least(*sides(*variables))
 
 
-def _samples(lower: Array, upper: Array, count: int) -> Array:
+@cache
+def _offsets(count: int) -> tuple[Array, Array, Array]:
+    """Shares of a bounded range, distances along a half line, and places on the whole line."""
     near = np.geomspace(1e-9, 0.05, count // 2)
     share = np.concatenate([near, np.linspace(0.07, 0.93, 2 * count - 2 * len(near)), 1 - near])
     far = np.concatenate([np.geomspace(1e-9, 1e12, count), np.geomspace(0.011, 290, count)])
-    line = far * np.resize([1, -1], len(far))
+    return share, far, far * np.resize([1, -1], len(far))
+
+
+def _samples(lower: Array, upper: Array, count: int) -> Array:
+    share, far, line = _offsets(count)
     bounded = np.where(lower <= upper, lower + (upper - lower) * share, np.nan)
     half = np.where(np.isinf(upper), lower + far, upper - far)
     return np.where(np.isinf(lower) & np.isinf(upper), line, np.where(np.isinf(upper - lower), half, bounded))

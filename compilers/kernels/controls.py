@@ -87,12 +87,12 @@ def _keep_best(
         controls[member] = chosen_from(stacked[member], best)
 
 
-def least(costs: Array) -> Indices:
+def least(costs: Array | Sequence[Array]) -> Indices:
     """At each node, the position of the first least cost; nan never is."""
-    best, lowest = np.zeros(costs.shape[1:], dtype=np.intp), np.fmin(costs[0], np.inf)
+    best, lowest = np.zeros(costs[0].shape, dtype=np.intp), np.fmin(costs[0], np.inf)
     for position in range(1, len(costs)):
-        best[costs[position] < lowest] = position
-        lowest = np.fmin(lowest, costs[position])
+        np.putmask(best, costs[position] < lowest, position)
+        lowest = np.fmin(lowest, costs[position]) if position + 1 < len(costs) else lowest
     return best
 
 

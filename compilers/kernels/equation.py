@@ -81,11 +81,13 @@ class Equation:
     solver: Any  # the class that solves its linear systems
     axes: Sequence[Axis] = ()
     regimes: int = 1
+    linear: bool = False  # nothing is chosen, and there is no link
     nonlinear: bool = False
     switching: bool = False  # an optimal control may change its formula from place to place
     relative: bool = False  # the unknown is multiplied by a factor of any size
     march: Any = None  # the time stepper, if there is time
     steady: bool = False  # nothing but the horizon depends on time
+    spread: float = np.inf  # bounds the gap between any two values, if the discount depends on time alone
     horizon: float = np.inf
     terminal: Callable[..., Any] | None = None
     time_kinks: Sequence[float] = ()

@@ -14,6 +14,7 @@ class Roughness(NamedTuple):
     switching: bool  # a control changes its formula from place to place
     cheap: bool  # a further grid costs next to nothing, so the estimate may be generous
     dense: bool  # random jumps leave room for few grids, so the third order of a drift without noise is worth using
+    fed: bool  # other solutions enter, whose own errors may be of any order
 
 
 class Fit(NamedTuple):
@@ -21,14 +22,15 @@ class Fit(NamedTuple):
     share: float  # of the last change, that extrapolation adds
     gain: float  # the most by which a change is trusted to be less than the one before
     safety: float  # the error, over the last change
+    further: float = 0.0  # the share of the extrapolated solution's last change that is added in turn
 
     def changes(self, fields: list[Array]) -> tuple[Array, Array]:
         """The last change of the extrapolated solution, and the one before."""
-        *_, first, second, third = _extrapolated(fields, self.share)
+        *_, first, second, third = extrapolated(fields, self.share)
         return third - second, second - first
 
 
-def _extrapolated(fields: list[Array], share: float) -> list[Array]:
+def extrapolated(fields: list[Array], share: float) -> list[Array]:
     return [fine + share * (fine - coarse) for coarse, fine in pairwise(fields)] if share else fields
 
 
@@ -50,9 +52,12 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
             share = 1.0
         last, before = last_changes(share)
     order = min(float(np.log2(before / last)), 3)
-    most = 3 if raw < 10 * settle else 30
+    most = 3.0 if raw < 10 * settle else 30.0
     if raw_before < settle / 100:
         observed = np.inf
+    if kind.acted and share == 1 / 3:
+        # A moving frontier leaves erratic changes, but no more than the unextrapolated grids still converge by.
+        most = min(most, max(raw / last / 2, 3))
     if kind.acted or not share:
         return Fit(
             observed,
@@ -68,6 +73,9 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
     least = (1.0 if kind.cheap else 0.6) * (2 if kind.switching else 1)
     if kind.cheap and order >= 2.5:
         least /= 2  # the changes still to come add up to a fifth of the last one at most
+    if share == 1 / 3 and 5.6 < before / last < 12 and not (kind.cheap or kind.switching or kind.fed):
+        # The third order shows. Taking it out leaves less than a seventh of the last change.
+        return Fit(observed, share, gain, 0.3, 1 / 7)
     return Fit(observed, share, gain, float(np.clip(3 / max(2**order - 1, 1e-9), least, most)))
 
 

@@ -70,6 +70,7 @@ class Grading:
     def __init__(self, scales: Scales, box: Box, tol: float) -> None:
         self.scales, self.equation, self.box, self.tol = scales, scales.equation, box, tol
         self.cut_horizon = self.equation.march is not None and np.isinf(self.equation.horizon)
+        self.bounded = self.cut_horizon and bool(np.isfinite(self.equation.spread))
         plane = len(scales.axes) == 2
         # A cell's second difference is about the fineness squared, relative to the value.
         self.fineness = 0.1 if not plane else 0.2 if tol > 3e-6 else 0.15
@@ -114,7 +115,8 @@ class Grading:
             times = _onward(self.scales, 0.0, 3.0, 0.5)
             while times[-1] < until:
                 times = np.concatenate([times, _onward(self.scales, times[-1], 3.0, 1.0)[1:]])
-            times = np.concatenate([times, _onward(self.scales, times[-1], np.log(1 / self.tol), 1.0)[1:]])
+            depth = np.log(1 / self.tol) + self.bounded * (4.0 if until else 1.0)
+            times = np.concatenate([times, _onward(self.scales, times[-1], depth, 1.0)[1:]])
             if joints and times[-1] < 1.5 * joints[-1]:
                 times = np.append(times, 1.5 * joints[-1] + times[-1] / 2)
             spacing = np.gradient(times)

@@ -115,11 +115,12 @@ def _tangency(step: Step, controls: Array, now: Differences) -> Array:
 
 def better_action(step: Step, waiting: Rows, now: Differences, action: Any) -> Any:
     """The branch whose residual, in units of the value, is best. The present one wins ties."""
+    gains = [step.sense * rows.residual(now) / rows.diagonal for rows in step.acting(waiting)]
+    pushed = any(face.end.kind == "pushed" for face in step.cells.faces)
+    if not (pushed or action.any()) and all(gain.min() >= 0 for gain in gains):
+        return action
     scale = np.abs(waiting.diagonal) + np.abs(waiting.discount) + step.setting.rate
-    gaps = np.array(
-        [waiting.residual(now) / scale, *(rows.residual(now) / rows.diagonal for rows in step.acting(waiting))]
-    )
-    gaps *= step.sense
+    gaps = [step.sense * waiting.residual(now) / scale, *gains]
     for face in step.cells.faces:
         if face.end.kind == "pushed":
             gaps[0][face.nodes] = np.where(step.free[face.nodes], np.inf, 0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .equation import EPSILON, MOST_DOUBLINGS, STATES, Array, Indices, Mask
-from .extrapolation import Fit, Roughness, fitted, frontier_error
+from .extrapolation import Fit, Roughness, extrapolated, fitted, frontier_error
 from .interpolation import continuous, envelope, field_at
 from .level import Level, solved_again
 from .mesh import Grid, graded_mesh
@@ -208,7 +208,9 @@ class Ladder:
             return Fit(np.inf, 0, 1, 0)
         setting, line = self.top.setting, continuous(self.top.grid) == [STATES]
         stationary = self.top.grid[0].discrete and not (self.crowded and line)
-        kind = Roughness(self.top.acted, stationary, setting.equation.switching, line, line and self._dense)
+        kind = Roughness(
+            self.top.acted, stationary, setting.equation.switching, line, line and self._dense, bool(setting.inputs)
+        )
         fit = fitted(self._probed, np.maximum(np.abs(self._probed[-1]), setting.floor), setting.settle, kind)
         # Where controls keep an extreme still, a term of low order hides behind the second.
         hidden = not line and setting.equation.reflects and len(setting.default)
@@ -250,16 +252,20 @@ class Ladder:
         return np.asarray(((points >= edges[:, 0]) & (points <= edges[:, 1]))[continuous(self.top.grid)].all(axis=0))
 
     def value_at(self, points: Array) -> Array:
-        value = field_at(self.top.grid, self.top.value, points)
-        if self.fit.share:
-            value += self.fit.share * (value - field_at(self.levels[-2].grid, self.levels[-2].value, points))
-        return value
+        shares = [share for share in (self.fit.share, self.fit.further) if share]
+        values = [field_at(level.grid, level.value, points) for level in self.levels[-1 - len(shares) :]]
+        for share in shares:
+            values = extrapolated(values, share)
+        return values[0]
 
     def error_at(self, points: Array) -> Array:
         """Infinite beyond the grid."""
         grid, fit = self.top.grid, self.fit
         own = [np.minimum(np.searchsorted(m.nodes, x), len(m.nodes) - 1) for m, x in zip(grid, points, strict=True)]
         error = self._rounding(self.top.value[tuple(own)]) + self.truncation_at(points)
+        if (setting := self.top.setting).slack is not None:
+            size = np.maximum(np.abs(self.top.value[tuple(own)]), setting.floor)
+            error += 10 * max(setting.settle, setting.lenience) * (setting.slack(points[0]) - 1) * size
         if not self.has_grid or not points.size:
             return error
         index = [
@@ -279,6 +285,9 @@ class Ladder:
         # Outside the box lie the singular points, where convergence may be much slower.
         slowness = np.clip(1.2 * last / np.maximum(before - last, 1e-300), 1, 4) * ~self.contains(points)
         shown = np.maximum(fit.safety, slowness) * np.maximum(last, before / fit.gain)
+        if continuous(grid) == [STATES]:  # in a tail where not one digit has settled, the grids may agree by chance
+            size = np.abs(self.top.value[tuple(own)])
+            shown = np.where(size < 10 * shown, np.clip(1.5 * size, shown, 4 * shown), shown)
         return np.asarray(error + np.maximum(shown, self._hidden[tuple(own)]))
 
     def truncation_at(self, points: Array) -> Array:

@@ -39,11 +39,15 @@ class March:
             future = _future(weights[:, block], whole.value[block.stop : block.stop + 2])
             _store(whole, block, optimal(Step(setting, inside[block], future), start, solver))
 
+        linear = setting.equation.linear and solver.exact
         length = max(solver.block // prod(setting.cells.shape), 1)
         for stop in range(count, 0, -length):
             block = slice(max(stop - length, 0), stop)
             try:
-                advance(block, _carried(whole, block) if guess is None else guess.rows(block))
+                if linear:  # one solve is exact from any start, so the cheapest will do
+                    advance(block, whole.rows(slice(stop, stop + 1)))
+                else:
+                    advance(block, _carried(whole, block) if guess is None else guess.rows(block))
             except RuinspecError:
                 for row in (slice(j, j + 1) for j in range(stop - 1, block.start - 1, -1)):
                     try:
@@ -76,6 +80,8 @@ class March:
 
 
 def final_state(setting: Setting, horizon: float, guess: Guess | None) -> Iterate:
+    if setting.slack is not None and guess is not None:  # the cut's cost is bounded whatever it ends on
+        return guess.rows(slice(-1, None))
     start, step = cold_start(setting), Step(setting, np.array([horizon]))
     if setting.equation.terminal is not None:
         value = filled(setting.equation.terminal(*step.place), start.value)

@@ -1,12 +1,13 @@
 """The first solves: they grade the coarsest grid, and move every cut out until it no longer matters."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .equation import STATES, lattice
+from .equation import STATES, Array, filled, lattice
 from .errors import ConvergenceError, RuinspecError, SpecError, UnsupportedError
 from .grading import Grading
 from .interpolation import continuous
@@ -26,6 +27,7 @@ class Pilot:
         self.scales, self.equation, self.box, self.tol, self.floor = scales, scales.equation, box, tol, floor
         self.grading = Grading(scales, box, tol)
         self.inputs = self._inputs(self.grading.reach, tol / 4)
+        self.bounded = self.grading.bounded and floor is None
 
     def ladder(self) -> Ladder:
         level = self._adapted(self._solve(self.grading.first_grid(), None))
@@ -58,7 +60,7 @@ class Pilot:
     def _coarsest(self, level: Level) -> tuple[Level, Ladder]:
         """Twins on this grid are compared under the monotone scheme: on so coarse a one, its correction is erratic."""
         twins = []
-        for applies, check in ((self.grading.cut_horizon, self._settled_horizon), (self.inputs, self._shifted)):
+        for applies, check in ((self.grading.cut_horizon, self._bounded_horizon), (self.inputs, self._shifted)):
             if applies:
                 level, twin = check(level)
                 twins.append(twin)
@@ -122,6 +124,9 @@ class Pilot:
         floor = self.floor or (known.setting.floor if known else 1e-300)
         cut_discount = rate / max(self.grading.depths, default=1) ** 2
         setting = Setting(self.equation, cells, sizes, default, rate, cut_discount, settle, floor, self.inputs)
+        if self.bounded:  # no twin is compared with these solves, so rough ones will do
+            slack = known.setting.slack if known else self._slack(grid[0].nodes)
+            setting = replace(setting, lenience=1e-3, slack=slack)
         if self.floor is None and known is None:
             # The value's size is not known yet: a rough solve finds it.
             level = solve_level(replace(setting, lenience=3e-3, floor=0.0), grid)
@@ -140,6 +145,31 @@ class Pilot:
             level = self._solve(grid, level)
         return level
 
+    def _bounded_horizon(self, level: Level) -> tuple[Level, Twin]:
+        """If values lie within a known spread, the discount alone bounds what a cut horizon costs."""
+        if self.bounded:
+            times = level.grid[0].nodes
+            later = np.diff(self._discounted(times))[::-1].cumsum()[::-1]
+            gap = 2 * self.equation.spread * np.exp(-np.append(later, 0))
+            twin = Twin(level, level, filled(gap.reshape(-1, *[1] * (level.value.ndim - 1)), level.value))
+            if relative_size(twin.gap, level, self.box) <= self.tol / 10:
+                return level, twin
+            self.bounded = False
+            level = self._solve(level.grid, level)
+        return self._settled_horizon(level)
+
+    def _discounted(self, times: Array) -> Array:
+        """The integral of the discount rate, on the low side: each part of a step counts at its lesser end."""
+        parts = np.interp(np.arange(32 * len(times) - 31) / 32, np.arange(len(times)), times)
+        rates = np.minimum(np.nan_to_num(self.scales.discount(parts)), 1e100)
+        return np.append(0, np.cumsum(np.minimum(rates[1:], rates[:-1]) * np.diff(parts)))[::32]
+
+    def _slack(self, times: Array) -> Callable[[Array], Array]:
+        """After the box, what an iteration leaves unsettled is discounted on its way back."""
+        discounted = self._discounted(times)
+        beyond = np.clip(discounted - np.interp(self.box[0][1], times, discounted) - 0.5, 0, 15)
+        return lambda t: np.exp(0.8 * np.interp(t, times, beyond))
+
     def _settled_horizon(self, level: Level) -> tuple[Level, Twin]:
         """Move the horizon until moving it further changes nothing that matters."""
         sizes = []
@@ -147,7 +177,9 @@ class Pilot:
             twin = twin_of(level, self._solve(self.grading.later(level.grid), level))
             gap = relative_size(twin.gap, level, self.box)
             sizes.append(float(twin.gap[window(level.grid, self.box)].max()))
-            if _lasting(sizes) and gap > 1e-2:
+            # Over so long a time, rounding would soon swallow the change.
+            endless = attempt and level.grid[0].nodes[-1] * self.scales.rate > 1e13
+            if (_lasting(sizes) or endless) and gap > 1e-2:
                 raise SpecError(
                     "The horizon cannot be cut: amounts do not fade, so the value is infinite or has no limit. "
                     "Give a finite horizon, or raise the discount rate."

@@ -47,7 +47,7 @@ def _approached(step: Step, start: Iterate, solver: Any) -> Iterate:
     """A start for a stationary game, from ever longer steps in time. From afar, both sides' replies may run away."""
     timed, pace, failures = copy(step), 30 * step.setting.rate, 0
     while failures < 5 and pace > 1e-4 * step.setting.rate:
-        timed.future = Future(np.array(pace), np.array(0.0), np.concatenate([start.value] * 2))
+        timed.future = Future(np.array([pace]), np.zeros(1), np.concatenate([start.value] * 2))
         try:
             start, pace = _iterated(timed, start, solver, None), pace / 3
         except RuinspecError:
@@ -117,6 +117,7 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
         rows = step.rows(waiting, action)
         residual, size = rows.residual(now), np.abs(value)
         size = np.maximum(size, setting.floor or 0.1 * np.sort(size, axis=None)[2 * size.size // 3] + 1e-300)
+        size = size if setting.slack is None else size * step.slack
         if count and same and timed and np.all(np.abs(residual) <= settle * size * rows.discount):
             break
         lag = _lag(rows, setting.rate, tester)
@@ -126,7 +127,7 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
         value = value + change
         if not np.abs(value).max() < 1e290:
             raise broken_terms(step, rows, count > 0 or lag is not None)
-        if correction == "trusting" and len(controls) and _overshoots(start.value, value, size):
+        if correction == "trusting" and len(controls) and _overshoots(start.value, value, size / step.slack):
             raise ConvergenceError("The corrected scheme is being exploited.")
         if linear and timed and solver.exact and lag is None:
             break

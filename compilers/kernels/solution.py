@@ -1,6 +1,7 @@
 """The solution, in the user's variables."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -38,6 +39,8 @@ def shaped(values: Any, shape: tuple[int, ...]) -> Any:
 
 class GridSolution:
     """Points are keyword arguments named after the states and time; arrays broadcast."""
+
+    _last: tuple[Any, Any] = None, None
 
     def __init__(self, layout: Layout, equation: Equation | None, tol: float, at: Points) -> None:
         """`equation` is None if the edges give the value everywhere."""
@@ -91,7 +94,12 @@ class GridSolution:
         return float(np.where(excused, 0, error / np.maximum(1, np.abs(value))).max())
 
     def _values(self, points: Array, allowed: float | None = None) -> tuple[Array, Array, Mask]:
-        """Values, errors, and where the error is excused by a singular point."""
+        """Values, errors, and where the error is excused by a singular point. The last answer is kept."""
+        if (last := self._last)[0] != (question := (points.tobytes(), allowed)):
+            self._last = last = question, self._found(points, allowed)
+        return deepcopy(last[1])  # type: ignore[no-any-return]
+
+    def _found(self, points: Array, allowed: float | None) -> tuple[Array, Array, Mask]:
         value = self.layout.known(points, max(self.tol / 10, FINEST))
         rest, excused = np.isnan(value), np.zeros(len(value), dtype=bool)
         error = (self.tol / 2 if self.layout.nested else 4e-16 * (value != np.rint(value))) * np.abs(value)

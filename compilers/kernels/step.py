@@ -1,6 +1,6 @@
 """The discrete problem at a block of times: its rows under a policy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ from .controls import clip_controls
 from .equation import Array, Equation, Mask, Terms
 from .links import Reading
 from .reflection import Reflection
-from .rows import Future, Rows
+from .rows import Chosen, Future, Rows
 from .scheme import Cells, Differences, Smoothness
 
 
@@ -41,6 +41,7 @@ class Setting:
     inputs: Sequence[Any] = ()  # the nested solutions, on grids as fine as this one
     lenience: float = 0.0  # a larger change that will do, since the grid's own error is much larger still
     corrected: bool = False  # whether the added diffusion is taken back where the solution is smooth
+    slack: Callable[[Array], Array] | None = None  # how much less an iteration need settle at late times
 
     def select_inputs(self) -> None:
         for each in self.inputs:
@@ -53,6 +54,7 @@ class Step:
         self.equation, self.cells, self.sense = setting.equation, setting.cells, setting.equation.sense
         self.shape = (len(times), *self.cells.shape)
         self.place = [times.reshape(-1, *[1] * len(self.cells.shape)), *self.cells.coordinates]
+        self.slack = 1.0 if setting.slack is None else setting.slack(self.place[0])
         setting.select_inputs()
         self.local = self.equation.local(*self.place)
         self.free: Mask = np.ones(self.shape, dtype=bool)
@@ -88,7 +90,8 @@ class Step:
         if (stacked[-2] < 0).any():
             # A push that enlarges the scale must reach another node first, or it would feed on its own value.
             barred |= Rows(self.cells, stacked).diagonal <= -1e-9 * stacked[-2]
-        stacked[:, barred] = np.array([*[0] * (len(terms) - 2), 1, self.sense * np.inf])[:, None]
+        nodes = np.flatnonzero(barred)
+        stacked.reshape(len(terms), -1)[:, nodes] = np.array([*[0] * (len(terms) - 2), 1, self.sense * np.inf])[:, None]
         return Rows(self.cells, stacked)
 
     def reading(self, link: Any) -> Reading:
@@ -174,6 +177,8 @@ class Step:
     def rows(self, waiting: Rows, action: Any) -> Rows:
         if not action.any():
             return waiting
+        if not waiting.transfers:
+            return Chosen([waiting, *self.actions], action)
         terms = waiting.terms.copy()
         for position, rows in enumerate(self.actions, start=1):
             np.copyto(terms, rows.terms, where=action == position)

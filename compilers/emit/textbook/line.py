@@ -2,7 +2,6 @@
 
 import sympy as sp
 
-from ruinspec.compilers.discrete.classroom import makes_choices
 from ruinspec.compilers.discrete.survey import rounded
 from ruinspec.compilers.emit.textbook.ends import write_ends
 from ruinspec.compilers.emit.textbook.options import write_coefficients, write_options
@@ -33,7 +32,7 @@ def write_line(scheme: Scheme, titled: bool) -> None:
 
 def _write_step(scheme: Scheme, start: str) -> str:
     """Write the discrete problem, and return the code that solves it."""
-    if makes_choices(scheme.plan) or scheme.method.iteration == "sor":
+    if not scheme.plan.is_linear or scheme.method.iteration == "sor":
         write_options(scheme)
         solver = "projected_sor" if scheme.method.iteration == "sor" else "policy_iteration"
         return f"{solver}(options_at, {start}, sense={scheme.plan.problem.sense})"
