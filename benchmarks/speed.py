@@ -44,6 +44,7 @@ def unconstrained_value(w, r, mu, sigma, lam, c):
 
 PUT = {"r": 0.05, "K": 100, "T": 1}
 MARKET = {"r": 0.02, "mu": 0.06, "sigma": 0.25, "lam": 0.04, "c": 1}
+ANNUITY = {"r": 0.02, "mu": 0.06, "sigma": 0.2, "m": 90, "b": 9, "eta": 0, "c": 1}
 WEALTH = np.linspace(2, 48, 24)
 FIXED_MIX = "fixed_mix_gompertz", {"mu": 0.07, "sigma": 0.2, "c": 1, "age": 65, "m": 87.8, "b": 9.5}, {"w": 20}
 PROBLEMS = {
@@ -75,12 +76,22 @@ PROBLEMS = {
     "mix": Problem(*FIXED_MIX, 0.189923624, 1e-6, [Peer("by hand", by_hand.fixed_mix_gompertz, (60, 50), 10)]),
     "annuity": Problem(
         "annuity_gompertz",
-        {"r": 0.02, "mu": 0.06, "sigma": 0.2, "age": 65, "m": 90, "b": 9, "eta": 0, "c": 1},
+        ANNUITY | {"age": 65},
         {"w": 10},
         exact=0.331248774,
         accuracy=1e-6,
         peers=[Peer("by hand", by_hand.annuity_gompertz, (20, 10), 3)],
         held=("A",),
+    ),
+    "all-ages": Problem(
+        "annuity_gompertz",
+        ANNUITY | {"age": 50},
+        {"w": np.array([2, 10, 20])},
+        exact=[0.8862266685, 0.4814716322, 0.1064399806],
+        accuracy=1e-6,
+        peers=[Peer("by hand, untuned", by_hand.annuity_gompertz, (50, 50), 10)],
+        held=("A",),
+        whole_range=True,
     ),
     "stationary": Problem(
         "unconstrained",

@@ -26,6 +26,8 @@ a, b, c, d = SYMBOLS = sp.symbols("a b c d")
         (a + 1) ** 2 - a**2 - 2 * a + 1,
         sp.pi * a + sp.pi**2 * b,
         0.5 * a**2 - 0.5,
+        sp.sqrt(b - a) * (a**2 - 1),
+        sp.exp(a) * (sp.sqrt(b) + a * sp.sqrt(b)),
     ],
     ids=str,
 )

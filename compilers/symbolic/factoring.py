@@ -9,7 +9,7 @@ from sympy.polys.rings import PolyElement, sring
 
 @lru_cache(maxsize=1024)
 def factor_rational(expr: sp.Expr) -> sp.Expr:
-    """What `sympy.factor` makes of a rational function of symbols."""
+    """What `sympy.factor` makes of it, and quickly if it is a rational function of symbols."""
     number, powers = sp.S.One, []
     for part in sp.Mul.make_args(sp.together(expr)):
         base, power = part.as_base_exp()
@@ -19,7 +19,8 @@ def factor_rational(expr: sp.Expr) -> sp.Expr:
             powers.append(part)
         else:
             ring, poly = sring(base)
-            if not (poly and ring.ngens and (ring.domain.is_ZZ or ring.domain.is_QQ)):
+            in_symbols = ring.ngens and all(each.is_Symbol for each in ring.symbols)
+            if not (poly and power.is_Integer and in_symbols and (ring.domain.is_ZZ or ring.domain.is_QQ)):
                 return sp.factor(expr)
             number *= ring.domain.to_sympy(poly.LC) ** power
             for each, count in irreducible_factors(poly).items():

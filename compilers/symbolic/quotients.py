@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.polys.rings import PolyElement, ring
 
+from ruinspec.compilers.symbolic.factoring import irreducible_factors
+
 MOST_NAMES = 48
 MOST_TERMS = 1500
 MOST_DEGREE = 64
@@ -99,7 +101,7 @@ def _factoring_steps(poly: PolyElement) -> int:
 def _irreducible(poly: PolyElement) -> tuple[tuple[PolyElement, int], ...]:
     names = names_in(poly)
     small = ring([RING.symbols[k] for k in names], sp.QQ)[0]
-    return tuple((f.set_ring(RING).monic(), k) for f, k in poly.set_ring(small).factor_list()[1])
+    return tuple((f.set_ring(RING).monic(), k) for f, k in irreducible_factors(poly.set_ring(small)).items())
 
 
 class Arithmetic:

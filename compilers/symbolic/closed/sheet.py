@@ -1,7 +1,6 @@
 """The working of one attempt at a closed form: its text, and the constants that it names."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from itertools import chain, count
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ruinspec.compilers.symbolic.algebra import linear_parts, tidy
+from ruinspec.compilers.symbolic.factoring import factor_rational
 from ruinspec.compilers.symbolic.facts import Facts
 
 
@@ -88,11 +88,6 @@ class Sheet:
         return int(np.sign(self.number(expr)))
 
 
-@lru_cache(maxsize=256)
-def _factored(expr: sp.Expr) -> sp.Expr:
-    return sp.factor(sp.together(expr))
-
-
 def _deciding_parts(expr: sp.Expr, facts: Facts) -> list[sp.Expr]:
     """Expressions whose signs fix that of a square root plus a rest: the larger of the two, and why it is larger."""
     roots = [each for each in expr.atoms(sp.Pow) if each.exp == sp.S.Half]
@@ -102,7 +97,7 @@ def _deciding_parts(expr: sp.Expr, facts: Facts) -> list[sp.Expr]:
     if (parts := linear_parts(expr.xreplace({roots[0]: mark}), [mark])) is None:
         return [expr]
     (factor,), rest = parts
-    excess = _factored(factor**2 * roots[0].base - rest**2)
+    excess = factor_rational(factor**2 * roots[0].base - rest**2)
     if excess.is_nonnegative:
         return [tidy(factor)]
     bases = [each.as_base_exp() for each in sp.Mul.make_args(excess)]
