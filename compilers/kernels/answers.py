@@ -57,7 +57,12 @@ class Answers:
                 if (narrow := climbed(ladder, goal, rungs)[0].narrowed(along, self.tol)).worst <= self.tol:
                     ladder, self.promised = narrow, narrow.box
                     break
-        self.ladders = [climbed(ladder, goal)[0]]
+        ladder = climbed(ladder, goal)[0]
+        for along in (STATES + 1, STATES) if at is None and len(equation.axes) == 2 else ():
+            if ladder.worst > self.tol:  # no finer grid is allowed, so less is promised
+                ladder = ladder.narrowed(along, self.tol)
+                self.promised = ladder.box
+        self.ladders = [ladder]
 
     def focus(self, points: Array) -> Box:
         """A box that just holds the points."""

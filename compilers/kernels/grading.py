@@ -13,6 +13,7 @@ from .scales import Scales
 
 LAST_STRETCH = 0.02  # the share of a finite horizon, at its end, that the range leaves out
 NEGLIGIBLE = 1e-8  # the importance of places from which the box cannot be reached
+FRONTIER_CELLS = 60  # the most that are spent on the band in which a frontier moves
 RIPPLE_STEP = 0.6  # the longest first step, over the time between two turns of a tabulated rate
 TIME_GROWTH = 0.7  # the logarithm of the largest ratio of two steps; the formula is stable up to a ratio of 2.4
 
@@ -28,7 +29,9 @@ def default_box(scales: Scales) -> Box:
 def promised_box(scales: Scales, usual: Box) -> Box:
     """Where `tol` is met unless points are given. With two states that is only the middle of the usual range."""
     if len(scales.axes) < 2:
-        return usual
+        # Towards a horizon a frontier moves ever faster, so later times are refined only when they are asked for.
+        racing = scales.axes and scales.equation.terminal is not None and scales.has_actions
+        return ((0.0, scales.equation.horizon / 2), *usual[1:]) if racing else usual
     return (0.0, usual[0][1] / 4), usual[1], *(lengths.core for lengths in scales.axes)
 
 
@@ -125,7 +128,10 @@ class Grading:
         starts, nearest = list(joints), [1e-2 * joint for joint in joints]
         if not self.cut_horizon:
             starts.append(horizon)
-            nearest.append(max(min(3e-3 * horizon, (horizon - until) / 60), 1e-9 * horizon))
+            last = (
+                min(3e-3, 100 * self.tol) if self.scales.has_actions else 3e-3
+            )  # a frontier sets off at no finite speed
+            nearest.append(max(min(last * horizon, (horizon - until) / 60), 1e-9 * horizon))
         t = np.union1d(times, _around(starts, nearest, 0, times[-1]))
         spacing = np.interp(t, times, spacing)
         spacing[np.searchsorted(t, starts)] = nearest
@@ -245,6 +251,8 @@ class Grading:
             rows = (field.swapaxes(axis, -1).reshape(-1, len(x)) for field in (level.value, weights))
             density = curvature_density(mesh, *rows) / self.fineness
             density /= max(float(np.sum(np.minimum(density * widths, 8))) / self.most_cells, 1)
+            if axis and level.acted and not level.grid[0].discrete and len(level.grid) == STATES + 1:
+                density *= self._for_frontiers(level, density * widths, lattice(shares)[0] * shares[axis])
             spacing = np.maximum(1 / (density + 1e-300), widths / 8)
             widest = self._widest(axis - STATES, x) if axis else widths
             if axis:
@@ -261,6 +269,19 @@ class Grading:
             shrunk = min(shrunk, float((spacing / widths).min()))
             grid[axis] = graded_mesh(x, spacing, self.growth if axis else TIME_GROWTH, list(mesh.joints), mesh.jumps)
         return tuple(grid), shrunk
+
+    def _for_frontiers(self, level: Level, cells: Array, importance: Array) -> Array:
+        """How many times more cells each node needs, given how many it would have.
+
+        What a moving frontier costs depends on where in its cell it falls, so it cannot be extrapolated away.
+        """
+        x, (lower, upper) = level.grid[STATES].nodes, self.box[STATES]
+        passes = (np.diff(level.solved.action) != 0) & (importance[..., 1:] > 0.05)
+        crossed = np.flatnonzero(passes[:-1].any(axis=(0, 1)))
+        band, factor = slice(max(crossed.min(initial=len(x) + 1) - 1, 0), crossed.max(initial=0) + 3), np.ones(len(x))
+        seen = ((x[band] >= lower) & (x[band] <= upper)).any()
+        factor[band] = np.clip(FRONTIER_CELLS / (cells[band].sum() + 1e-9), 1, 6 if seen else 2)
+        return factor
 
     def _corners(self, level: Level) -> dict[int, list[tuple[float, float, Any]]]:
         """Where a safe level takes over from a running extreme: by dimension, the place, its cell and the widest.

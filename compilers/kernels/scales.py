@@ -102,6 +102,10 @@ class Scales:
             [self.regimes, *(lower + (upper - lower) * shares for lower, upper in (a.span for a in self.axes))]
         )
 
+    @property
+    def has_actions(self) -> bool:
+        return bool(self.local(0.0, self._samples).actions)
+
     @cached_property
     def rate(self) -> float:
         local = self.local(0.0, self._samples)

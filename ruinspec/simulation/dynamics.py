@@ -53,7 +53,8 @@ class Dynamics:
         self.motion = self._function([*drifts, *loads])
         self.amounts = self._function([model.objective.discount, model.objective.running])
         switches = self._read(model.objective.running).atoms(Relational, sp.Heaviside)
-        self.abrupt = any(switch.has(*self.states) for switch in switches)  # the running amount may jump
+        # A running amount that jumps, or an extreme that the controls hold still, feels each step's overshoot.
+        self.abrupt = bool(model._extremes) or any(switch.has(*self.states) for switch in switches)
         self.rates = self._function([event.rate for event in found])
         self.arrivals = [
             Arrival(self._function(link.landing.values(), DRAW), self._sampler(link.law), link.regime)
