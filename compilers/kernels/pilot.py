@@ -124,9 +124,10 @@ class Pilot:
         floor = self.floor or (known.setting.floor if known else 1e-300)
         cut_discount = rate / max(self.grading.depths, default=1) ** 2
         setting = Setting(self.equation, cells, sizes, default, rate, cut_discount, settle, floor, self.inputs)
-        if self.bounded:  # no twin is compared with these solves, so rough ones will do
-            slack = known.setting.slack if known else self._slack(grid[0].nodes)
-            setting = replace(setting, lenience=1e-3, slack=slack)
+        if self.bounded:
+            setting = replace(setting, slack=known.setting.slack if known else self._slack(grid[0].nodes))
+        if self.bounded or not (self.grading.cut_horizon or self.inputs or self.equation.switching):
+            setting = replace(setting, lenience=1e-3)  # no twin is compared with these solves, so rough ones will do
         if self.floor is None and known is None:
             # The value's size is not known yet: a rough solve finds it.
             level = solve_level(replace(setting, lenience=3e-3, floor=0.0), grid)
