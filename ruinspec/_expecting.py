@@ -1,6 +1,6 @@
 """From a solved model and other amounts to the declaration of their expectation, and its solution."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -23,6 +23,14 @@ MOVE = 1e-3  # the share of its size by which a frontier is moved to see what it
 _DECLARE = "Declare the amount as a model of its own, with `with_controls` for the policy."
 
 
+class _Located(NamedTuple):
+    """A frontier, in the coordinate that is solved in."""
+
+    place: float
+    size: float
+    error: float  # as a share of the size
+
+
 def solve_expectation(model: Spec, amounts: Minimize, time: Any, tol: float, at: Any) -> Any:
     """The emitted module's own solution."""
     if not isinstance(model, Model):
@@ -37,21 +45,18 @@ def solve_expectation(model: Spec, amounts: Minimize, time: Any, tol: float, at:
     found = _frontiers(model, tol) if model.actions else {}
     if found is None:
         spec, found = attrs.evolve(spec, stopped=True), {}
-    levels = {frontier.level: place for frontier, (place, _, _) in found.items()}
+    levels = {frontier.level: located.place for frontier, located in found.items()}
     spec = attrs.evolve(spec, parameters={**spec.parameters, **levels}, frontiers=tuple(found))
-
-    def solved(spec: Spec, tol: float) -> Any:
-        return with_solver(spec, Algebra(), lambda module, values: module.solve(values, tol, at))
-
-    solution = solved(spec, tol / 2 if found else tol)
-    solution.moved = [
-        (
-            solved(spec.with_parameters(**{frontier.level.name: place - frontier.side * MOVE * size}), max(tol, 1e-5)),
-            share / MOVE,
-        )
-        for frontier, (place, size, share) in found.items()
-    ]
+    solution = _solved(spec, tol / 2 if found else tol, at)
+    solution.moved = []
+    for frontier, (place, size, share) in found.items():
+        moved = spec.with_parameters(**{frontier.level.name: place - frontier.side * MOVE * size})
+        solution.moved.append((_solved(moved, max(tol, 1e-5), at), share / MOVE))
     return solution
+
+
+def _solved(spec: Spec, tol: float, at: Any = None) -> Any:
+    return with_solver(spec, Algebra(), lambda module, values: module.solve(values, tol, at))
 
 
 def _declared(model: Model, amounts: Minimize, time: Any) -> Expectation:
@@ -72,12 +77,9 @@ def _declared(model: Model, amounts: Minimize, time: Any) -> Expectation:
     return Expectation(**fields | changes, followed=model)
 
 
-def _frontiers(model: Model, tol: float) -> dict[Frontier, tuple[float, float, float]] | None:
-    """Where actions begin, in the coordinate solved in: each place, its size, and its error as a share of that.
-
-    None if the model stops at once everywhere.
-    """
-    rough = with_solver(model, Algebra(), lambda module, values: module.solve(values, 1e-3, None))
+def _frontiers(model: Model, tol: float) -> dict[Frontier, _Located] | None:
+    """Where actions begin; None if the model stops at once everywhere."""
+    rough = _solved(model, 1e-3)
     if rough.answers is None:
         return {}
     equation, names = rough.answers.equation, rough.layout.actions
@@ -89,9 +91,9 @@ def _frontiers(model: Model, tol: float) -> dict[Frontier, tuple[float, float, f
     if len(equation.axes) != 1 or equation.march is not None:
         _refuse_actions(rough.answers.ladders[0].top, names)
         return {}
-    solved = with_solver(model, Algebra(), lambda module, values: module.solve(values, min(tol, 1e-6), None))
+    solved = _solved(model, min(tol, 1e-6))
     lengths = solved.answers.scales.axes[0]
-    found: dict[Frontier, tuple[float, float, float]] = {}
+    found: dict[Frontier, _Located] = {}
     point = np.array([0, 0, lengths.typical])
     with np.errstate(all="ignore"):
         for number, name in enumerate(names, start=1):
@@ -106,7 +108,7 @@ def _frontiers(model: Model, tol: float) -> dict[Frontier, tuple[float, float, f
                 size = max(abs(place), lengths.near)
                 above = solved.regions.acting(number, np.array([[0], [0], [place + 3 * MOVE * size]]))[0]
                 level = sp.Symbol(f"frontier_{number}_{len(found)}", real=True)
-                found[Frontier(name, 1 if above else -1, level)] = float(place), size, share
+                found[Frontier(name, 1 if above else -1, level)] = _Located(float(place), size, share)
     if [f.side for f in sorted(found, key=found.__getitem__)] not in ([], [1], [-1], [-1, 1]):
         raise UnsupportedError(f"In {model.name} one waits on several separate ranges. `expect` follows only one.")
     return found

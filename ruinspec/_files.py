@@ -6,13 +6,14 @@ import json
 import math
 import os
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ruinspec.errors import SpecError
 
 OVERWRITE_ARGUMENT = "pass overwrite=True"
+FORMULA_OPENINGS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def check_writable(path: str | os.PathLike[str], overwrite: bool, leave: str = OVERWRITE_ARGUMENT) -> Path:
@@ -57,9 +58,14 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return out.getvalue()
 
 
+def records_csv(records: Sequence[Mapping[str, Any]]) -> str:
+    """Records with the same keys, under a header of those."""
+    return csv_text([list(records[0]), *(list(record.values()) for record in records)])
+
+
 def _cell(cell: Any) -> Any:
     if isinstance(cell, str):
-        return "'" * cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) + cell
+        return f"'{cell}" if cell.lstrip(" ").startswith(FORMULA_OPENINGS) else cell
     return "" if cell is None or cell != cell else cell
 
 

@@ -13,7 +13,7 @@ from ruinspec.compilers.symbolic.pipeline import Algebra
 from ruinspec.errors import ConvergenceError, SpecError, UnsupportedError
 from ruinspec.spec.base import Spec, checked_spec
 from ruinspec.spec.model import Model
-from ruinspec.spec.objectives import Exit, Minimize
+from ruinspec.spec.objectives import Exit, LifetimeRuin, Minimize
 
 if TYPE_CHECKING:
     from ruinspec.simulation.estimate import Simulation
@@ -93,7 +93,7 @@ class Solution:
         """A matplotlib Figure of the value and the policy. A number holds a coordinate, and a pair is its range."""
         from ruinspec.plotting.figures import solution_figure
 
-        return solution_figure(self, choices)
+        return solution_figure(self._on_states(), self._quantity, choices)
 
     def to_csv(self, path: str | PathLike[str], /, at: At = None, overwrite: bool = False, **points: Any) -> None:
         """Write values, errors and controls: at the points given, or else those solved for, or else round ones."""
@@ -102,9 +102,27 @@ class Solution:
         write_whole(path, csv_text(rows_of(found)), overwrite)
 
     def _repr_html_(self) -> str:
-        from ruinspec.report.markup import solution_html
+        from ruinspec.typesetting.markup import solution_html
 
         return str(solution_html(self._solved))
+
+    @property
+    def _quantity(self) -> str:
+        if self._route == "expectation":
+            return "expectation"
+        is_ruin = isinstance(self.model, Model) and isinstance(self.model.objective, LifetimeRuin)
+        return "probability of ruin" if is_ruin else "value"
+
+    def _on_states(self) -> Any:
+        """What a picture is drawn from. The dual has no grid in the states, and is too dear to invert at each point."""
+        from ruinspec.plotting.readers import ROUGH
+
+        try:
+            return (solve(self.model, ROUGH) if self._route == "dual" else self)._solved
+        except ConvergenceError as failure:
+            if failure.solution is None:
+                raise
+            return failure.solution._solved
 
     def _ask(self, question: str, /, *arguments: Any, **point: Any) -> Any:
         try:

@@ -16,6 +16,7 @@ from ruinspec.errors import ConvergenceError, SpecError, UnsupportedError
 from ruinspec.spec.base import Spec, checked_spec
 
 MOST_CELLS = (100_000, 3200, 400)  # with one, two or three of the states and time
+RESOLVED = 3  # an error shows an order only if it is this many times the reference's own
 Choice = str | Sequence[str] | None
 
 
@@ -34,7 +35,7 @@ class Study:
         """Each method's order, fitted to all its errors that the reference can resolve."""
         found = {}
         for method, rows in self._by_method().items():
-            logs = np.log([(row["n"], row["error"]) for row in rows if row["error"] > 3 * self.reference_error])
+            logs = np.log([(row["n"], row["error"]) for row in rows if row["error"] > RESOLVED * self.reference_error])
             found[method] = float(-np.polyfit(logs[:, 0], logs[:, 1], 1)[0]) if len(logs) > 1 else math.nan
         return found
 
@@ -83,7 +84,8 @@ def study(
     courses = {name: Course(checked_spec(model), route(name).dual) for name in _listed(via) or ["primal"]}
     first = next(iter(courses.values()))
     counts = _checked_sizes(sizes, first.dimensions)
-    points = first.points if at is None else [at] if isinstance(at, Mapping) else at
+    points: Any = first.points if at is None else at
+    points = [points] if isinstance(points, Mapping) else points
     reference = _reference(model, points)
     truth = [reference.value(**point) for point in points]
     blur = max(float(np.max(reference.error(**point))) for point in points)
@@ -97,7 +99,7 @@ def study(
         )
         for choice in product(*(each or [None] for each in options)):
             method = completed(Method(*choice), course.lesson.solved, model.name)
-            label = ", ".join(filter(None, [*[name] * (via is not None), *attrs.astuple(method)]))
+            label = ", ".join(filter(None, [None if via is None else name, *attrs.astuple(method)]))
             try:
                 rows += _measured(imported(course.source(method)), label, counts, points, truth, blur)
             except (UnsupportedError, RuntimeError, ValueError) as failure:
@@ -108,7 +110,9 @@ def study(
 
 
 def _listed(choice: Choice) -> list[Any]:
-    return [] if choice is None else list(choice) if isinstance(choice, list | tuple) else [choice]
+    if choice is None:
+        return []
+    return list(choice) if isinstance(choice, list | tuple) else [choice]
 
 
 def _checked_sizes(sizes: Any, dimensions: int) -> list[int]:
@@ -149,7 +153,7 @@ def _measured(
         if math.isnan(error):
             raise ValueError("a point lies beyond the grid.")
         order = math.nan
-        if rows and min(error, rows[-1]["error"]) > 3 * blur:
+        if rows and min(error, rows[-1]["error"]) > RESOLVED * blur:
             order = math.log(rows[-1]["error"] / error) / math.log(n / rows[-1]["n"])
         rows.append({"method": label, "n": n, "error": error, "order": order, "seconds": seconds})
     return rows

@@ -112,7 +112,7 @@ def _solved(solver: bytes, parameters: dict[str, float], point: Row, tol: float)
 
 def _coordinates(model: Spec) -> list[str]:
     names = [symbol.name for symbol in (*model._domain(), model.time) if symbol is not None]
-    return names + ["regime"] * bool(getattr(model, "regimes", ()))
+    return [*names, "regime"] if getattr(model, "regimes", ()) else names
 
 
 def _checked_axes(model: Spec, values: Any) -> dict[str, list[Any]]:

@@ -44,10 +44,9 @@ class Course:
     def source(self, method: Method) -> str:
         """Where the differences are left open and central ones fail, upwind ones are tried."""
         whole = completed(method, self.lesson.solved, self.name)
-        tried = [
-            whole,
-            *[attrs.evolve(whole, differences="upwind")] * (not method.differences and bool(whole.differences)),
-        ]
+        tried = [whole]
+        if whole.differences and not method.differences:
+            tried.append(attrs.evolve(whole, differences="upwind"))
         for each in tried:
             source = textbook_module(self.lesson, each, self.points)
             if (fault := _fault(source, self.points, self.truth)) is None:
@@ -90,7 +89,8 @@ def _fault(source: str, points: Sequence[Mapping[str, Any]], truth: Any) -> str 
     except (RuntimeError, ValueError) as failure:
         return f"its iteration breaks down ({str(failure).rstrip('.')})"
     off = np.abs(found - truth) / np.maximum(np.abs(truth), np.nanmedian(np.abs(truth)) + np.nanmax(np.abs(truth)) / 2)
-    if (bad := ~(off <= MOST_OFF) & ~np.isnan(truth) & (found != truth)).any():
+    bad = ~(off <= MOST_OFF) & ~np.isnan(truth) & (found != truth)
+    if bad.any():
         k = int(bad.argmax())
         place = ", ".join(f"{name}={value}" for name, value in points[k].items())
         return f"at {place} it gives {found[k]:.4g}, where the value is {truth[k]:.4g}"

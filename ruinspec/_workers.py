@@ -25,7 +25,7 @@ def workers(executor: Executor | None, jobs: int | None, calls: int) -> Iterator
     """The caller's executor, which stays open; or a pool of our own; or None, to work in this process."""
     if executor is not None:
         if not isinstance(executor, Executor) or jobs is not None:
-            hint = " For a dask client, pass client.get_executor()." * hasattr(executor, "get_executor")
+            hint = " For a dask client, pass client.get_executor()." if hasattr(executor, "get_executor") else ""
             raise SpecError(f"Give either `jobs`, or a concurrent.futures.Executor as `executor`.{hint}")
         yield executor
         return

@@ -12,10 +12,10 @@ from click.testing import CliRunner
 import ruinspec as rs
 from ruinspec._loading import shipped_files
 from ruinspec.cli import main
-from ruinspec.derivation.declaration import declaration
-from ruinspec.report import mathml, sections
+from ruinspec.report import sections
 from ruinspec.report.convergence import history
 from ruinspec.report.page import report
+from ruinspec.typesetting import mathml
 
 POWER = 2 + np.sqrt(2)  # of the closed form (1 - w/50)**POWER of `unconstrained`
 MARKUP = "<script>alert(1)</script>"
@@ -161,7 +161,7 @@ def test_bad_options_leave_files_alone(tmp_path):
 def test_every_shipped_model_is_typeset():
     for name in shipped_files():
         model = rs.load(name)
-        assert "\\" not in "".join(mathml.paragraph(prose) for _, prose in declaration(model)), name
+        assert "\\" not in "".join(mathml.paragraph(prose) for _, prose in model._described()), name
         assert model._repr_markdown_().count("- State: ") == len(model._domain())
 
 

@@ -40,7 +40,8 @@ MARK = "_reserved"  # lets a symbol be called lambda
 def parse(text: str, symbols: Mapping[str, sp.Symbol], option: str) -> Any:
     if len(text) > MOST_CHARACTERS:
         raise SpecError(f"{option} has more than {MOST_CHARACTERS} characters. Use verify from Python.")
-    source = re.sub(r"\w+", lambda m: m[0] + MARK * (m[0] in symbols and keyword.iskeyword(m[0])), text.strip())
+    reserved = set(filter(keyword.iskeyword, symbols))
+    source = re.sub(r"\w+", lambda word: word[0] + MARK if word[0] in reserved else word[0], text.strip())
     source = re.sub(r"(?<![<>=!])=(?!=)", "==", source.replace("^", "**"))
 
     def build(node: ast.AST) -> Any:

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from ruinspec import _studying
-from ruinspec._files import check_writable, csv_text, write_whole
+from ruinspec._files import check_writable, records_csv, write_whole
 from ruinspec.cli.options import FORCE, at_option, force_option, point, with_model
 from ruinspec.errors import SpecError
 from ruinspec.spec.base import Spec
@@ -34,8 +34,7 @@ def study(
     chosen = {name: given.split(",") for name, given in options.items() if given}
     counts = None if sizes is None else list(map(int, sizes.split(",")))
     found = _studying.study(model, list(map(point, points)) or None, counts, **chosen)
-    rows = [list(found.rows[0]), *(list(row.values()) for row in found.rows)]
-    click.echo(csv_text(rows) if as_csv else f"{found}\n", nl=False)
+    click.echo(records_csv(found.rows) if as_csv else f"{found}\n", nl=False)
     if plot is not None:
         found.plot().savefig(picture := io.BytesIO(), format=Path(plot).suffix[1:].lower())
         write_whole(plot, picture.getvalue(), force, FORCE)

@@ -7,7 +7,7 @@ import click
 import numpy as np
 
 from ruinspec import _sweeping
-from ruinspec._files import csv_text, json_text
+from ruinspec._files import json_text, records_csv
 from ruinspec.cli.options import deliver, force_option, number, point, tol_option, with_model
 from ruinspec.errors import SpecError, UnsupportedError
 from ruinspec.spec.base import Spec
@@ -56,7 +56,7 @@ def sweep(
             rows.extend(_sweeping.sweep(model, values, at, tol, jobs=jobs))
         if as_json:
             return json_text({"model": model.name, "at": at, "tol": tol, "rows": rows})
-        return csv_text([list(rows[0]), *(list(row.values()) for row in rows)]) if as_csv or output else _table(rows)
+        return records_csv(rows) if as_csv or output else _table(rows)
 
     deliver(text, output, force)
     if failures := [row["failure"] for row in rows if row["failure"]]:

@@ -6,27 +6,31 @@ from typing import TYPE_CHECKING
 import attrs
 import sympy as sp
 
-from ruinspec.compilers.problem import End, Problem
+from ruinspec.compilers.problem import End, Jets, Problem
 from ruinspec.compilers.symbolic.algebra import as_linear, by_jets, tidy, undefined
 from ruinspec.compilers.symbolic.boundaries import _is_out_of_reach, classified, tangent_terms
 from ruinspec.compilers.symbolic.pipeline import Reduction
-from ruinspec.derivation.spelling import equality
 from ruinspec.errors import RuinspecError
+from ruinspec.typesetting.printers import plain
+from ruinspec.typesetting.prose import Sentence, equality
 
 if TYPE_CHECKING:
     from ruinspec.derivation.form import Form
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Boundary:
     """`place` is a relation such as `w = 0`. `condition` is one too, or `True` where nothing is imposed."""
 
     place: sp.Basic
     condition: sp.Basic
     reason: str
-    _shown: sp.Basic = attrs.field(
-        default=attrs.Factory(lambda self: self.condition, takes_self=True), repr=False, eq=False
-    )
+    # The condition as a derivation displays it.
+    _shown: sp.Basic = attrs.field(default=attrs.Factory(lambda self: self.condition, takes_self=True), eq=False)
+
+    def __repr__(self) -> str:
+        condition = "no condition" if self.condition is sp.true else plain(self.condition)
+        return f"At {plain(self.place)}: {condition} ({self.reason})"
 
 
 def without_unreached_exits(problem: Problem, reduction: Reduction) -> Problem:
@@ -71,7 +75,7 @@ def _at_end(form: "Form", state: sp.Symbol, side: int, end: End) -> Boundary:
     problem, facts, there = form._problem, form._facts, {state: end.at}
     place = equality(state, end.at)
     if end.kind == "free":
-        end = _unclassified(form, state, side)
+        end = classified_late(form, state, side)
     condition, reason = sp.true, end.reason
     if end.value is not None:
         condition = equality(problem.jets.value, end.value)
@@ -81,12 +85,11 @@ def _at_end(form: "Form", state: sp.Symbol, side: int, end: End) -> Boundary:
         condition = equality(facts.at(end.condition, there), 0)
         diffusion = tangent_terms(problem, state)[0]
         if diffusion == 0 or diffusion.has(*(u.symbol for u in problem.choices)):
-            reason += ", unless the state has no noise there and does not drift outwards"
+            reason = Sentence(reason, ", unless the state has no noise there and does not drift outwards")
     elif end.kind == "pushed":
-        name = next(name for name in problem.inequalities if repr(name) in reason)
-        condition = equality(
-            form._inequalities[name] if problem.sizes else facts.at(problem.inequalities[name], there), 0
-        )
+        name = pushing_action(problem, end)
+        gain = form._inequalities[name] if problem.sizes else facts.at(problem.inequalities[name], there)
+        condition = equality(gain, 0)
     elif end.kind == "held":
         diffusion, drift = (facts.at(term, there) for term in tangent_terms(problem, state))
         if sp.Tuple(diffusion, drift).has(*(u.symbol for u in problem.choices)):
@@ -100,7 +103,12 @@ def _at_end(form: "Form", state: sp.Symbol, side: int, end: End) -> Boundary:
     return Boundary(place, form._applied(condition, there), reason)
 
 
-def _unclassified(form: "Form", state: sp.Symbol, side: int) -> End:
+def pushing_action(problem: Problem, end: End) -> str:
+    """The action that keeps the state inside at a "pushed" end."""
+    return next(name for name in problem.inequalities if repr(name) in end.reason)
+
+
+def classified_late(form: "Form", state: sp.Symbol, side: int) -> End:
     """An end that the passes had no need to look at, since a reduction came first."""
     at = form._problem.axis(state).ends[side].at
     if form._reduction.safety.everywhere:
@@ -128,28 +136,38 @@ def _at_frontier(form: "Form", name: str) -> Iterator[Boundary]:
     state = max(problem.states, key=lambda x: (x in kept, x in noisy))
     if state not in kept:
         return  # the problem is the same at every level of every state
-    others = [x for x in jets.variables if x != state]
-    label = f"{state.name}_b" + str(list(problem.inequalities).index(name) + 1) * (len(problem.inequalities) > 1)
-    label = facts.fresh(label) if label in facts.names else label
-    level = sp.Function(label, real=True)(*others) if others else sp.Symbol(label, real=True)
-    there = {state: level}
+    level = _frontier_level(form, name, state)
 
-    def boundary(expr: sp.Expr, reason: str) -> Boundary:
-        expr = by_jets(expr, jets)
-        rest, unknowns = expr.as_independent(*jets, as_Add=True)
-        sides = (-unknowns, rest) if unknowns.could_extract_minus_sign() else (unknowns, -rest)
-        condition = equality(*sides)
-        return Boundary(equality(state, level), form._applied(condition, there), reason, form._applied(condition))
+    def boundary(condition: sp.Basic, *reason: str | sp.Basic) -> Boundary:
+        there = form._applied(condition, {state: level})
+        return Boundary(equality(state, level), there, Sentence(*reason), form._applied(condition))
 
     frontier = f"on any frontier of the region where {name!r} is taken"
     if gain.has(*problem.gains):
-        condition = equality(form._inequalities[name], 0)
-        reason = f"value matching {frontier}" + f", with smooth pasting, since {state} has noise" * (state in noisy)
-        yield Boundary(equality(state, level), form._applied(condition, there), reason, form._applied(condition))
+        pasting = (", with smooth pasting, since ", state, " has noise") if state in noisy else ()
+        yield boundary(equality(form._inequalities[name], 0), f"value matching {frontier}", *pasting)
         return
-    yield boundary(gain, f"{'value matching' if stops else 'the inequality binds'} {frontier}")
+    yield boundary(_balanced(gain, jets), f"{'value matching' if stops else 'the inequality binds'} {frontier}")
     if state in noisy and not any(len(order) > 1 and gain.has(jet) for order, jet in jets.symbols.items()):
         slope = facts.diff(gain, state)
         slope += sum(gain.diff(jet) * jets[(*order, state)] for order, jet in jets.symbols.items() if gain.has(jet))
-        reason = "smooth pasting there, where the payoff is smooth" if stops else "smooth fit of second order there"
-        yield boundary(slope, f"{reason}{' and' if stops else ', where'} {state} has noise")
+        fit = (
+            "smooth pasting there, where the payoff is smooth and"
+            if stops
+            else "smooth fit of second order there, where"
+        )
+        yield boundary(_balanced(slope, jets), f"{fit} ", state, " has noise")
+
+
+def _frontier_level(form: "Form", action: str, state: sp.Symbol) -> sp.Expr:
+    """Such as w_b, or w_b2(t) for the second of several actions in a model with time."""
+    actions, others = list(form._problem.inequalities), [x for x in form._problem.jets.variables if x != state]
+    label = f"{state.name}_b{actions.index(action) + 1 if len(actions) > 1 else ''}"
+    label = form._facts.fresh(label) if label in form._facts.names else label
+    return sp.Function(label, real=True)(*others) if others else sp.Symbol(label, real=True)
+
+
+def _balanced(expr: sp.Expr, jets: Jets) -> sp.Basic:
+    """That the expression is zero, with the unknown on the left and the rest on the right."""
+    rest, unknowns = by_jets(expr, jets).as_independent(*jets, as_Add=True)
+    return equality(-unknowns, rest) if unknowns.could_extract_minus_sign() else equality(unknowns, -rest)

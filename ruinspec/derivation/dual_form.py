@@ -10,7 +10,7 @@ from ruinspec.compilers.symbolic.legendre import Dual, DualEnd
 from ruinspec.compilers.symbolic.pipeline import Reduction
 from ruinspec.derivation.boundaries import Boundary
 from ruinspec.derivation.form import Form
-from ruinspec.derivation.spelling import equality
+from ruinspec.typesetting.prose import Sentence, equality
 
 
 class DualForm(Form):
@@ -49,20 +49,20 @@ class DualForm(Form):
 
     def _at_end(self, end: DualEnd) -> Iterator[Boundary]:
         n, jets = self._dual.variable, self._problem.jets
-        origin = f"the {('lower', 'upper')[end.side]} end of {self._dual.state}"
+        origin = Sentence(f"the {('lower', 'upper')[end.side]} end of ", self._dual.state)
 
-        def boundary(jet: sp.Symbol, value: sp.Expr, reason: str) -> Boundary:
+        def boundary(jet: sp.Symbol, value: sp.Expr, *reason: str) -> Boundary:
             condition = equality(jet, value)
-            return Boundary(equality(n, end.level), self._applied(condition, {n: end.level}), reason)
+            return Boundary(equality(n, end.level), self._applied(condition, {n: end.level}), Sentence(*reason))
 
         if end.line is None:
-            yield boundary(jets[n], end.slope, f"a free boundary, if the slope is finite at {origin}")
+            yield boundary(jets[n], end.slope, "a free boundary, if the slope is finite at ", origin)
             yield boundary(jets[n, n], sp.S.Zero, "no risk is taken there, which is smooth fit of second order")
         elif end.level == 0:
-            yield boundary(jets.value, end.line, f"the value is flat at {origin}")
+            yield boundary(jets.value, end.line, "the value is flat at ", origin)
             yield boundary(jets[n], end.slope, "the slope there is that end")
         else:
-            yield boundary(jets.value, end.line, f"value matching on the free boundary that stands for {origin}")
+            yield boundary(jets.value, end.line, "value matching on the free boundary that stands for ", origin)
             yield boundary(jets[n], end.slope, "smooth pasting there")
 
     def _in_time(self) -> Iterator[Boundary]:

@@ -13,10 +13,11 @@ from ruinspec.compilers.symbolic.elimination import Elimination, eliminate
 from ruinspec.compilers.symbolic.pipeline import Reduction
 from ruinspec.derivation.boundaries import Boundary, find_boundaries, without_unreached_exits
 from ruinspec.derivation.links import eliminate_steered, gains, steering
-from ruinspec.derivation.printers import Extremum, plain
 from ruinspec.derivation.regimes import own_chart, own_problem
 from ruinspec.derivation.spelling import jet_meanings, nested_function, rewritten, spelled
 from ruinspec.spec.hjb import HJB
+from ruinspec.typesetting.operators import Extremum
+from ruinspec.typesetting.printers import plain
 
 
 class Form:

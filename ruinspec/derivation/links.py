@@ -81,10 +81,13 @@ def _stretches(
     found = []
     for amount, condition in known:
         parts = linear_parts(condition.gts - condition.lts, [DRAW]) if isinstance(condition, sp.Ge) else None
-        if parts is None or not parts[0][0].is_nonzero or parts[0][0].is_positive is None:
+        if parts is None:
             return None
-        cut = sp.Max(low, sp.Min(high, -parts[1] / parts[0][0]))
-        if parts[0][0].is_positive:
+        (slope,), rest = parts
+        if not slope.is_nonzero or slope.is_positive is None:
+            return None
+        cut = sp.Max(low, sp.Min(high, -rest / slope))
+        if slope.is_positive:
             found.append((amount, cut, high))
             high = cut
         else:

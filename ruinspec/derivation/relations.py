@@ -1,15 +1,33 @@
 """Conditions as a reader would write them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.compilers.symbolic.shortening import factored, is_radical
-from ruinspec.derivation.spelling import equality
+from ruinspec.typesetting.prose import equality
 
 STRICT, WEAK = (sp.Gt, sp.Lt), (sp.Ge, sp.Le)
+
+
+def regional_relations(facts: Facts) -> Iterator[sp.Basic]:
+    """What was found to hold on a part of the domain, where that restricts the parameters.
+
+    A relation that failed only ruled out a shortcut. A variable whose range was a single point is put at that point.
+    """
+    for condition in facts.conditions.values():
+        if not (condition.region and condition.holds):
+            continue
+        left, right = condition.left, condition.right
+        for variable, lower, upper in reversed(condition.region):
+            if lower == upper:
+                left, right = left.xreplace({variable: lower}), right.xreplace({variable: lower})
+        sides = sp.Tuple(left, right)
+        if left != right and (sides.has(*facts.values) or sides.atoms(AppliedUndef)):
+            yield sp.Ge(left, right, evaluate=False)
 
 
 def tidied(relations: Iterable[sp.Basic], facts: Facts) -> list[sp.Basic]:
@@ -36,9 +54,10 @@ def _bare(relation: sp.Basic, positive: frozenset[sp.Expr]) -> sp.Basic:
     gap, strict = relation.gts - relation.lts, isinstance(relation, STRICT)
     if is_radical(gap) and not gap.base.is_number:  # such a power is positive wherever it is real
         return _bare(sp.Gt(gap.base, 0, evaluate=False), positive)
-    forms = dict.fromkeys([gap, factored(gap), *[sp.together(gap)] * _divides(gap)])
+    forms = [gap, factored(gap), sp.together(gap)] if _divides(gap) else [gap, factored(gap)]
     kind = sp.Gt if strict else sp.Ge
-    return min([relation, *(kind(*_sides(form, positive), evaluate=False) for form in forms)], key=_clumsiness)
+    rivals = [kind(*_sides(form, positive), evaluate=False) for form in dict.fromkeys(forms)]
+    return min([relation, *rivals], key=_clumsiness)
 
 
 def _sides(gap: sp.Expr, positive: frozenset[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
@@ -46,7 +65,8 @@ def _sides(gap: sp.Expr, positive: frozenset[sp.Expr]) -> tuple[sp.Expr, sp.Expr
     for factor in sp.Mul.make_args(gap):
         base, power = factor.as_base_exp()
         factor = base if power.is_Integer and power.is_odd else factor
-        if factor.is_positive or sp.expand(factor) in positive:
+        signed = sp.expand(base) in positive or (power.is_even and sp.expand(-base) in positive)
+        if factor.is_positive or signed or sp.expand(factor) in positive:
             continue
         kept.append(-1 if factor.is_negative or sp.expand(-factor) in positive else factor)
     terms = sp.Add.make_args(sp.Mul(*kept))

@@ -1,6 +1,7 @@
 """`derive` and what it returns."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -10,10 +11,9 @@ from ruinspec.compilers.symbolic.legendre import NoDual, dual_of
 from ruinspec.compilers.symbolic.pipeline import Reduction, reduce_spec
 from ruinspec.compilers.symbolic.reach import level_within_reach
 from ruinspec.compilers.symbolic.shortening import neat
-from ruinspec.derivation import declaration, rendering
-from ruinspec.derivation.argument import Constant, Notation, Step
 from ruinspec.derivation.dual_form import DualForm
 from ruinspec.derivation.form import Form
+from ruinspec.derivation.notation import Constant, Notation
 from ruinspec.derivation.spelling import spelled
 from ruinspec.derivation.steps import (
     conditions,
@@ -27,6 +27,8 @@ from ruinspec.derivation.steps import (
     switching,
 )
 from ruinspec.spec.base import Spec, checked_spec
+from ruinspec.typesetting import rendering
+from ruinspec.typesetting.prose import Step
 
 # The argument in order. The conditions come last, since any other step may add to them.
 STEP_BUILDERS = (
@@ -42,8 +44,10 @@ STEP_BUILDERS = (
 )
 
 
-# Set from here, because declarations import nothing that typesets.
-Spec._repr_markdown_ = declaration.as_markdown  # type: ignore[attr-defined]
+class _Argument(NamedTuple):
+    steps: tuple[Step, ...]
+    constants: tuple[Constant, ...]
+    closed_form: sp.Expr | None
 
 
 class Derivation:
@@ -94,8 +98,10 @@ class Derivation:
     def _safe_level(self, position: int) -> sp.Expr | None:
         safety = self._reduction.safety
         level = self._reach if safety.edge is None or safety.doubtful else safety.edge.level
-        if level is not None and level.has(REGIME) and (level := level.xreplace({REGIME: position})).is_infinite:
-            return None
+        if level is not None and level.has(REGIME):
+            level = level.xreplace({REGIME: position})
+            if level.is_infinite:
+                return None
         return None if level is None else spelled(level, self._facts)
 
     @cached_property
@@ -105,16 +111,16 @@ class Derivation:
     @property
     def closed_form(self) -> sp.Expr | None:
         """The value between the exits and the safe level, in the model's own symbols, if it has a formula."""
-        return self._argument[2]
+        return self._argument.closed_form
 
     @property
     def steps(self) -> tuple[Step, ...]:
-        return self._argument[0]
+        return self._argument.steps
 
     @property
     def constants(self) -> tuple[Constant, ...]:
         """Those that the steps name. The forms are written without them."""
-        return self._argument[1]
+        return self._argument.constants
 
     @cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
@@ -150,10 +156,10 @@ class Derivation:
         return [each for form in filter(None, [*self._nested, self.primal, self.reduced]) for each in form._system]
 
     @cached_property
-    def _argument(self) -> tuple[tuple[Step, ...], tuple[Constant, ...], sp.Expr | None]:
+    def _argument(self) -> _Argument:
         notation = Notation(self._facts)
         steps = tuple(step for build in STEP_BUILDERS for step in build(self, notation))
-        return steps, tuple(notation.constants), notation.closed_form
+        return _Argument(steps, tuple(notation.constants), notation.closed_form)
 
 
 def derive(model: Spec) -> Derivation:

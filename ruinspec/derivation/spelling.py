@@ -28,10 +28,6 @@ def rewritten(expr: sp.Basic, rule: Callable[[sp.Basic], sp.Basic | None]) -> sp
     return visit(expr)
 
 
-def equality(left: sp.Basic | int, right: sp.Basic | int) -> sp.Basic:
-    return sp.Eq(left, right, evaluate=False)
-
-
 def jet_meanings(jets: Jets, unknown: sp.Expr, at: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Basic, sp.Basic]:
     """Each jet as a derivative of the unknown, at a place if one is given."""
     meanings = {jets.value: unknown.xreplace(at)}

@@ -88,8 +88,9 @@ class LifeTable:
     @property
     def _span(self) -> str:
         rates = self._rates
-        last = rates.ages[-1] - (not rates.closed and not rates.open_ended)
-        return f"ages {rates.ages[0]} to {last}{'+' * rates.open_ended}"
+        if rates.open_ended:
+            return f"ages {rates.ages[0]} to {rates.ages[-1]}+"
+        return f"ages {rates.ages[0]} to {rates.ages[-1] if rates.closed else rates.ages[-1] - 1}"
 
     @cached_property
     def _tabulation(self) -> Tabulation:

@@ -75,11 +75,10 @@ def smoothed(rates: Rates) -> Curve:
         return expectancy(fitted(slope).kernel(), ages[-1]) - (rates.expectancy or 0)
 
     if rates.expectancy is not None:
-        after = (
-            0.0
-            if surplus(0.0) <= 0
-            else STEEPEST
-            if surplus(STEEPEST) >= 0
-            else brentq(surplus, 0, STEEPEST, xtol=1e-6)
-        )
+        if surplus(0.0) <= 0:
+            after = 0.0
+        elif surplus(STEEPEST) >= 0:
+            after = STEEPEST
+        else:
+            after = brentq(surplus, 0, STEEPEST, xtol=1e-6)
     return fitted(after)._replace(closing=float(ages[-1]) if rates.closed else None)

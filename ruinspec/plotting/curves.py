@@ -124,7 +124,8 @@ def draw_curves(sheet: Sheet, reader: Reader, view: View, names: Sequence[str]) 
         for panel, y in zip(panels, reading.fields, strict=True):
             y = np.where(np.isinf(y), np.nan, y)
             (line,) = panel.plot(*_broken(x, y), curve.dashes, color=curve.colour, linewidth=2, label=curve.label)
-            if (lone := np.convolve(np.isfinite(y), [1, 2, 1], "same") * np.isfinite(y) == 2).any() and lone.sum() < 3:
+            lone = np.isfinite(y) & (np.convolve(np.isfinite(y), [1, 0, 1], "same") == 0)
+            if 0 < lone.sum() < 3:
                 panel.scatter(x[lone], y[lone], color=curve.colour, clip_on=False)  # such as an impulse at an end
         sheet.keys |= {curve.label: line} if curve.label else {}
     for curve, levels, (x, reading) in zip(curves, safe, sampled, strict=True):

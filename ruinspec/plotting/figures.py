@@ -4,47 +4,26 @@ from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
-from ruinspec._solution import Solution, solve
 from ruinspec.compilers.kernels.solution import quietly
-from ruinspec.errors import ConvergenceError
-
-# The sheet comes first, since it says what to do if matplotlib is missing.
-from ruinspec.plotting.sheet import CURVE_COLOURS, Figure, Sheet, assigned, label, symbol, words
-
-# isort: split
 from ruinspec.plotting.curves import draw_curves
 from ruinspec.plotting.maps import draw_levels, draw_maps
-from ruinspec.plotting.readers import ROUGH, reader_of
+from ruinspec.plotting.readers import reader_of
+from ruinspec.plotting.sheet import CURVE_COLOURS, Figure, Sheet, assigned, label, symbol, words
 from ruinspec.plotting.view import TIME, view_of
-from ruinspec.spec.objectives import LifetimeRuin
-
-
-def _in_states(solution: Solution) -> Any:
-    """The dual has no grid in the states, and is too dear to invert at every point of a picture."""
-    try:
-        return (solve(solution.model, ROUGH) if solution._route == "dual" else solution)._solved
-    except ConvergenceError as failure:
-        if failure.solution is None:
-            raise
-        return failure.solution._solved
-
-
-def _quantity(solution: Solution) -> str:
-    if solution._route == "expectation":
-        return "expectation"
-    return "probability of ruin" if isinstance(getattr(solution.model, "objective", None), LifetimeRuin) else "value"
 
 
 @quietly
-def solution_figure(solution: Solution, given: Mapping[str, Any]) -> Figure:
-    """`given` holds a number or a range for some of the coordinates."""
-    reader, quantity = reader_of(_in_states(solution)), _quantity(solution)
+def solution_figure(solved: Any, quantity: str, given: Mapping[str, Any]) -> Figure:
+    """Of an emitted module's solution. `given` holds a number or a range for some of the coordinates."""
+    reader = reader_of(solved)
     view, layout = view_of(reader, given), reader.layout
     names = [quantity, *(f"optimal {symbol(name)}" for name in layout.controls)]
     several = len(view.regimes) > 1
     held = view.held | ({view.name(TIME): view.times[0]} if several and view.times else {})
     regime = [words(name) for name in layout.regimes[view.regimes[0] :][:1]]
-    remarks = [f"at {assigned(held)}"] * bool(held) + [f"in the regime {name}" for name in regime if not several]
+    remarks = [f"at {assigned(held)}"] if held else []
+    if regime and not several:
+        remarks.append(f"in the regime {regime[0]}")
     sheet = Sheet(len(names) + (view.times is not None), layout.name, ", ".join(remarks))
     if len(view.axes) == 2:
         draw_maps(sheet, reader, view, view.axes, list(zip(sheet.panels, names, strict=True)))
@@ -53,7 +32,7 @@ def solution_figure(solution: Solution, given: Mapping[str, Any]) -> Figure:
     if view.times is not None and reader.zooms:
         draw_levels(sheet, reader, view, sheet.panels[-1])
     elif view.times is not None:
-        title = ", ".join([f"{quantity} over time", *regime * several])
+        title = f"{quantity} over time, {regime[0]}" if several else f"{quantity} over time"
         draw_maps(sheet, reader, view, {TIME: view.times, **view.axes}, [(sheet.panels[-1], title)])
     return sheet.finished()
 

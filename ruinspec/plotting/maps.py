@@ -19,6 +19,12 @@ from ruinspec.plotting.sheet import ACTION_COLOURS, FONT, INK, Sheet, label, not
 from ruinspec.plotting.view import TIME, Range, View, moved
 
 HATCHES = ("/", "\\", ".", "x")
+ARROWS = {
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}  # of a colour bar
 BORDER = "#d55e00"
 # Neither so pale as to pass for a gap, nor so dark as to hide the hatching.
 SHADES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.08, 0.75, 256)))
@@ -70,7 +76,7 @@ def _heat(sheet: Sheet, panel: Any, x: Array, y: Array, field: Array, smooth: bo
     under, over = low - least > high - low > 0, most - high > high - low > 0
     limits = unmagnified(low if under else least, high if over else most)
     levels = MaxNLocator(14, steps=[1, 2, 2.5, 5, 10]).tick_values(*(limits - np.diff(limits) * [-1e-3, 1e-3]))
-    extend = ("neither", "min", "max", "both")[under + 2 * over]
+    extend = ARROWS[bool(under), bool(over)]
     if smooth:
         slack = 1e-9 * np.ptp(levels)
         shown = np.ma.clip(shown, -np.inf if under else levels[0] + slack, np.inf if over else levels[-1] - slack)

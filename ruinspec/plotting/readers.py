@@ -1,5 +1,6 @@
 """A solution read to the accuracy of a picture. It is left as it was, and what is not known that well is nan."""
 
+from abc import ABC, abstractmethod
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -42,7 +43,7 @@ def _unclear(fields: Array, errors: Array) -> Mask:
     return unclear
 
 
-class Reader:
+class Reader(ABC):
     samples: int  # along a curve
     zooms: int  # how often the samples are halved around a sudden change
     side: int  # samples along a side of a map
@@ -56,22 +57,25 @@ class Reader:
     def at_hand(self, points: Array, controls: bool) -> Reading:
         """Points outside the domain are gaps."""
         inside = within(self.layout, points)
-        fields, errors = np.zeros((2, 1 + controls * len(self.layout.controls), points.shape[1]))
-        acts = np.zeros((len(self.layout.actions), points.shape[1]), dtype=bool)
-        fields[:] = np.nan
+        fields, errors, acts = self._blank(points, controls)
         if inside.any():
             fields[:, inside], errors[:, inside], acts[:, inside] = self._estimates(points[:, inside], controls)
         unclear = _unclear(fields, errors)
         unclear[1:] |= unclear[0]
         return Reading(np.where(unclear, np.nan, fields), acts & ~unclear[0], np.asarray(unclear.any(axis=0)))
 
+    def _blank(self, points: Array, controls: bool) -> tuple[Array, Array, Mask]:
+        """Estimates in which nothing is known yet."""
+        shape = 1 + len(self.layout.controls) if controls else 1, points.shape[1]
+        return np.full(shape, np.nan), np.zeros(shape), np.zeros((len(self.layout.actions), shape[1]), dtype=bool)
+
+    @abstractmethod
     def _estimates(self, points: Array, controls: bool) -> tuple[Array, Array, Mask]:
         """The fields, their errors, and the actions taken."""
-        raise TypeError("Use reader_of.")
 
+    @abstractmethod
     def last_time(self, point: Array) -> float:
         """The end of the times that matter; 0 if time changes nothing that is solved for."""
-        raise TypeError("Use reader_of.")
 
 
 def within(layout: Layout, points: Array) -> Mask:
@@ -111,7 +115,8 @@ class GridReader(Reader):
         # In two states even a first grid may take a minute.
         if self.answers is None or self.budget <= 0 or len(self.answers.equation.axes) > 1:
             return False
-        if not (reduced := self.layout.charted(points)[2][:, self._on_grid(points)]).size:
+        reduced = self.layout.charted(points)[2][:, self._on_grid(points)]
+        if not reduced.size:
             return False
         budget, self.budget = self.budget, 0
         with suppress(RuinspecError):
@@ -134,8 +139,7 @@ class GridReader(Reader):
 
     def _estimates(self, points: Array, controls: bool) -> tuple[Array, Array, Mask]:
         layout = self.layout
-        fields, errors = np.zeros((2, 1 + controls * len(layout.controls), points.shape[1]))
-        fields[:] = np.nan
+        fields, errors, _ = self._blank(points, controls)
         with suppress(RuinspecError):
             fields[0] = layout.known(points, max(self.solved.tol / 10, FINEST))
         acts = np.array([self.by_edges._acting(name, points) for name in layout.actions], dtype=bool)
@@ -151,7 +155,8 @@ class GridReader(Reader):
         doubts = np.nan_to_num([ladder.error_at(reduced) for ladder in ladders], nan=np.inf, posinf=np.inf)
         errors[0, chosen] = np.abs(factor) * doubts.min(axis=0)
         for k, ladder in enumerate(ladders):
-            if (best := (doubts.argmin(axis=0) == k) & np.isfinite(doubts[k])).any():
+            best = (doubts.argmin(axis=0) == k) & np.isfinite(doubts[k])
+            if best.any():
                 here = chosen[best]
                 fields[0, here] = factor[best] * ladder.value_at(reduced[:, best]) + offset[best]
                 try:
@@ -172,7 +177,8 @@ class GridReader(Reader):
         found, errors = np.full((count, points.shape[1]), np.nan), np.zeros((count, points.shape[1]))
         during = [layout.actions.index(layout.impulses[u]) + 1 if u in layout.impulses else 0 for u in layout.controls]
         for action in set(during[:count]):
-            if not (matters := acts[action - 1] if action else ~acts.any(axis=0)).any():
+            matters = acts[action - 1] if action else ~acts.any(axis=0)
+            if not matters.any():
                 continue
             inner, doubt = (part[:count] for part in controls_at(ladder, reduced[:, matters], action))
             rounding = 1e-5 * np.array([[self.answers.typical_control(k)] for k in range(count)])
@@ -212,8 +218,7 @@ class PointReader(Reader):
 
     def _estimates(self, points: Array, controls: bool) -> tuple[Array, Array, Mask]:
         names = self.layout.controls if controls else []
-        fields, errors = np.full((1 + len(names), points.shape[1]), np.nan), np.zeros((1 + len(names), points.shape[1]))
-        acts = np.zeros((len(self.layout.actions), points.shape[1]), dtype=bool)
+        fields, errors, acts = self._blank(points, controls)
         for k, point in enumerate(points.T):
             with suppress(RuinspecError):
                 self._settle_roughly(point)

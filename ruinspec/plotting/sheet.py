@@ -1,22 +1,16 @@
 """A figure of panels in one style, with names that stay text. It does not touch pyplot or the backend."""
 
 import io
+import math
 import re
 import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from ruinspec.derivation.printers import latex_name, one_line
-from ruinspec.errors import UnsupportedError
-
-try:
-    from matplotlib.figure import Figure
-except ImportError:
-    raise UnsupportedError(
-        "Drawing needs matplotlib. Install ruinspec with its `plot` extra, or run `pip install matplotlib`."
-    ) from None
+from ruinspec.typesetting.printers import latex_name, one_line
 
 CURVE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # told apart by the colour-blind
 ACTION_COLOURS = ("#e69f00", "#cc79a7", "#009e73", "#56b4e9")
@@ -34,7 +28,8 @@ class NotebookFigure(Figure):
 
 def words(text: str) -> str:
     """matplotlib reads a formula between dollar signs, and hides a label that opens with an underscore."""
-    return " " * text.startswith("_") + one_line(text).replace("$", r"\$")
+    escaped = one_line(text).replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
 
 
 def symbol(name: str) -> str:
@@ -48,11 +43,11 @@ def assigned(numbers: Mapping[str, float]) -> str:
 class Sheet:
     def __init__(self, count: int, title: str, remark: str = "") -> None:
         columns = 2 if count == 4 else min(count, 3)
-        rows = -(-count // columns)
+        rows = math.ceil(count / columns)
         size = (max(4.9 * columns, 6.6), 3.6 * rows + 1.0)
         self.figure = NotebookFigure(figsize=size, layout="constrained")
         heading = textwrap.shorten(one_line(title), int(9 * size[0]), placeholder="...") if " " in title else title
-        self.figure.suptitle(words(heading) + f"\n{remark}" * bool(remark), fontsize=FONT + 2)
+        self.figure.suptitle(f"{words(heading)}\n{remark}" if remark else words(heading), fontsize=FONT + 2)
         self.panels = [self.figure.add_subplot(rows, columns, k + 1) for k in range(count)]
         self.keys: dict[str, Any] = {}  # the legend's entries
         for panel in self.panels:
@@ -64,12 +59,12 @@ class Sheet:
         if self.keys:
             width = 8 + max(len(re.sub(r"[\\${}]", "", label)) for label in self.keys)
             columns = int(np.clip(12 * self.figure.get_figwidth() // width, 1, len(self.keys)))
-            rows = -(-len(self.keys) // columns)
+            rows = math.ceil(len(self.keys) / columns)
             self.figure.legend(
                 list(self.keys.values()),
                 list(self.keys),
                 loc="outside lower center",
-                ncols=-(-len(self.keys) // rows),
+                ncols=math.ceil(len(self.keys) / rows),
                 frameon=False,
                 fontsize=FONT,
             )

@@ -17,6 +17,7 @@ from ruinspec.plotting.readers import Reader
 Range = tuple[float, float]
 TIME, REGIME = 0, 1  # rows of a point
 MARGIN = 0.12  # the share of the range that is added to show what lies past a safe level
+FLAT = 0.004  # a change by less than this share of the value's range does not show
 
 
 @attrs.frozen(eq=False)
@@ -32,7 +33,9 @@ class View:
 
     @property
     def held(self) -> dict[str, float]:
-        rows = [*range(STATES, len(self.point)), *[TIME] * bool(self.layout.time and self.times is None)]
+        rows = list(range(STATES, len(self.point)))
+        if self.layout.time and self.times is None:
+            rows.append(TIME)
         return {self.name(row): float(self.point[row]) for row in rows if row not in self.axes}
 
 
@@ -126,7 +129,8 @@ def _line_range(reader: Reader, point: Array, state: int) -> Range:
             nudge = 1e-6 * (abs(level) + np.ptp(ends))
             side = int(np.diff(edge.excess(along_state(point, state, level + nudge * np.array([-1, 1]))))[0] > 0)
             if (2 * side - 1) * (level - ends[1 - side]) > 0 and (state == edge.state or state not in layout.kept):
-                ends[side], closed[side], margins[side] = level, True, MARGIN * bool(edge.safe or edge.action)
+                ends[side], closed[side] = level, True
+                margins[side] = MARGIN if edge.safe or edge.action else 0
     if ends[0] < ends[1]:
         if closed.sum() == 1 and any(edge.state == state for edge in layout.edges):
             ends = _widened(reader, point, state, ends, int(closed.argmin()))
@@ -164,9 +168,9 @@ def _zoomed(reader: Reader, point: Array, state: int, ends: Array, closed: Any) 
         elif len(frontiers) and acts[:, -side].any():
             zoomed[side] = start + 1.5 * (frontiers[-side] - start)
         else:
-            changed = np.abs(heights - heights[0]) > 0.004 * np.ptp(value)
+            changed = np.abs(heights - heights[0]) > FLAT * np.ptp(value)
             line = np.polynomial.Polynomial.fit(along[:16], heights[:16], 1)
-            bend = np.argmax(np.abs(heights - line(along)) > 0.004 * np.ptp(value))
+            bend = np.argmax(np.abs(heights - line(along)) > FLAT * np.ptp(value))
             cut = max(changed.argmax() - 1, len(x) - 2 * (len(x) - bend), 0)
             marks = [along[cut], *(start + 1.3 * (frontiers - start))]
             if np.ptp(value) > 1e-3 * np.abs(value).max():

@@ -62,7 +62,9 @@ def history(solved: Any, point: Array) -> History:
 
 def _size(shape: Sequence[int], axes: Sequence[Any]) -> str:
     sizes = [f"{count - 1:,} cells in {axis.name}" for count, axis in zip(shape[STATES:], axes, strict=True)]
-    return " \N{MULTIPLICATION SIGN} ".join(sizes + [f"{shape[0] - 1:,} steps"] * (shape[0] > 1)) or "finer draws"
+    if shape[0] > 1:
+        sizes.append(f"{shape[0] - 1:,} steps")
+    return " \N{MULTIPLICATION SIGN} ".join(sizes) or "finer draws"
 
 
 def _of_schedules(solved: Any, point: Array) -> History:

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from ruinspec._solution import Solution
-from ruinspec.derivation.printers import one_line
 from ruinspec.errors import RuinspecError
 from ruinspec.report import sections
-from ruinspec.report.markup import Html, joined, tag
+from ruinspec.typesetting.markup import Html, joined, tag
+from ruinspec.typesetting.printers import one_line
 
 PARTS = {
     "The model": sections.model,

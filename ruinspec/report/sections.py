@@ -14,14 +14,13 @@ import sympy as sp
 from ruinspec._emitting import emit
 from ruinspec._solution import Solution
 from ruinspec._tabulating import chosen_points, tabulated
-from ruinspec.derivation.declaration import declaration
-from ruinspec.derivation.printers import one_line
 from ruinspec.derivation.result import derive
 from ruinspec.errors import RuinspecError, UnsupportedError
-from ruinspec.report import mathml
 from ruinspec.report.convergence import history
-from ruinspec.report.markup import Html, facts, joined, summary_table, table, tag
 from ruinspec.spec.model import Model
+from ruinspec.typesetting import mathml
+from ruinspec.typesetting.markup import Html, facts, joined, summary_table, table, tag
+from ruinspec.typesetting.printers import one_line
 
 STANDARD_ERRORS = 4
 NOTHING = "\N{EN DASH}"
@@ -91,7 +90,7 @@ def _image(figure: Any, description: str) -> Html:
 
 
 def model(subject: Subject) -> Iterator[Html]:
-    yield facts((name, mathml.paragraph(prose)) for name, prose in declaration(subject.solution.model))
+    yield facts((name, mathml.paragraph(prose)) for name, prose in subject.solution.model._described())
 
 
 def derivation(subject: Subject) -> Iterator[Html]:
@@ -126,9 +125,8 @@ def values(subject: Subject) -> Iterator[Html]:
     first = subject.rows[0]
     yield table([*map(_name, first["at"]), "value", "error", *map(_name, first["controls"])], map(cells, subject.rows))
     remark = "The error is an estimate that bounds the value's absolute error, cuts of the domain and horizon included."
-    remark += f" A control is {NOTHING} where it plays no part, and ? where it does not settle." * bool(
-        first["controls"]
-    )
+    if first["controls"]:
+        remark += f" A control is {NOTHING} where it plays no part, and ? where it does not settle."
     yield tag("p", remark, class_="note")
 
 

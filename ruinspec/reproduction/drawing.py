@@ -2,24 +2,20 @@
 
 import io
 from collections.abc import Sequence
-from importlib import import_module
 from itertools import cycle
 from pathlib import Path
 
 from ruinspec._files import check_writable
-from ruinspec.errors import SpecError, UnsupportedError
+from ruinspec.errors import SpecError
 from ruinspec.reproduction.entries import Picture
 from ruinspec.reproduction.papers import Paper
 
 
 def planned_files(papers: Sequence[Paper], folder: Path, overwrite: bool, leave: str) -> dict[Path, Picture]:
     """Make the folder and name the files. Whatever would stop the drawing is refused now, before any solving."""
-    try:
-        import_module("matplotlib.figure")
-    except ImportError:
-        raise UnsupportedError(
-            "Drawing needs matplotlib. Install ruinspec with its `plot` extra, or run `pip install matplotlib`."
-        ) from None
+    from ruinspec.plotting import require_matplotlib
+
+    require_matplotlib()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as failure:

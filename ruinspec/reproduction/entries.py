@@ -42,7 +42,7 @@ class Entry:
         elif len(name) > len("w_mu"):  # words, not a symbol
             name = name.replace("_", " ")
         given = ", ".join(f"{key}={number:g}" for key, number in (self.setting.changes | self.point).items())
-        return (name or kind) + f" ({given})" * bool(given)
+        return f"{name or kind} ({given})" if given else name or kind
 
     def ours(self) -> Estimate:
         return self.compute() if self.compute else self.setting.answer(self.quantity, **self.point)
@@ -86,7 +86,7 @@ def judge(entry: Entry, section: Section) -> Finding:
     excess = abs(entry.reference - float(entry.printed)) - 10.0**-entry.decimals / 2
     if excess > section.slack:
         return Finding(entry, ours, "MISSED", ": the printed figure differs, and no erratum is known")
-    return Finding(entry, ours, "agrees", f" to {section.slack:g}" * (excess > 0))
+    return Finding(entry, ours, "agrees", f" to {section.slack:g}" if excess > 0 else "")
 
 
 @attrs.frozen

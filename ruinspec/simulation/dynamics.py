@@ -16,7 +16,7 @@ from ruinspec.compilers.symbolic.generator import correlation
 from ruinspec.compilers.symbolic.links import events, regime_reader
 from ruinspec.compilers.symbolic.lowering import with_named_prices
 from ruinspec.spec.base import Spec
-from ruinspec.spec.dynamics import Singular, Stop
+from ruinspec.spec.dynamics import RunningMax, Singular, Stop
 from ruinspec.spec.events import DRAW, Law
 from ruinspec.spec.functions import nested_calls
 from ruinspec.spec.model import Model
@@ -64,7 +64,8 @@ class Dynamics:
         self.bounds = self._function([end for u in model._choices() for end in (u.lower, u.upper)], choices=False)
         self.actions = [self._action(action) for action in model.actions]
         self.extremes = [
-            (self.states.index(e.symbol), self.states.index(e.of), 2 * e.side - 1) for e in model._extremes
+            (self.states.index(e.symbol), self.states.index(e.of), 1 if isinstance(e, RunningMax) else -1)
+            for e in model._extremes
         ]
 
     @property
@@ -80,7 +81,7 @@ class Dynamics:
         return expr
 
     def _function(self, exprs: Iterable[Any], *more: sp.Symbol, choices: bool = True) -> Function:
-        return self._facts.function([*self._place, *self.choices * choices, *more], *map(self._read, exprs))
+        return self._facts.function([*self._place, *(self.choices if choices else []), *more], *map(self._read, exprs))
 
     def _action(self, action: Any) -> Action:
         moves = {} if isinstance(action, Stop) else action.moves

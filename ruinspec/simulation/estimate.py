@@ -19,6 +19,7 @@ MOST_PATHS = 100_000_000
 MOST_STEPS = 50_000
 BATCH = 20_000
 SAMPLES = 20
+SAMPLE_STEPS = 2000  # at most, in a sample path
 FIRST_STEP = 0.025  # of the time in which things change
 AIMS = (9e-4, 5e-3)  # for the bias: of a mean up to 1, such as a chance; and as a share of a larger mean
 MOST_HALVINGS = 4
@@ -91,7 +92,7 @@ class _Runner:
 
     def _survivors(self, pair: list[Paths], usual: float) -> Any:
         """Russian roulette: a path that matters little goes on only now and then, and then counts for more."""
-        floor = usual * (not self.policy.one_signed)
+        floor = 0.0 if self.policy.one_signed else usual
         worth = np.max([p.weight * np.fmax(np.abs(self.policy.value(p.place)), floor) for p in pair], axis=0)
         alive = (pair[0].weight > 0) | (pair[1].weight > 0)
         if not self.dynamics.is_random:
@@ -105,7 +106,7 @@ class _Runner:
         """Paths that end at an exit, or at the discount rate as if by death."""
         paths, layout, rows = Paths(self.dynamics, self.policy, self.start, count), self.policy.layout, []
         alive = np.ones(count, dtype=bool)
-        for _ in range(2000):
+        for _ in range(SAMPLE_STEPS):
             record = np.broadcast_arrays(*paths.place, *paths.choices(paths.place))
             rows.append(np.where(alive, record, np.nan))
             alive &= self.random.random(count) < paths.weight

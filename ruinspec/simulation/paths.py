@@ -13,6 +13,9 @@ from ruinspec.simulation.policies import Place, Policy
 from ruinspec.spec.dynamics import Impulse, Stop
 
 MOST_ARRIVALS = 4  # of one kind in half a step
+MOST_ACTIONS = 200  # one after another at the same instant
+FAR = 25  # a bridge meets an edge with a chance of exp(-FAR), which is neglected
+SHORT_OF_END = 0.05  # the share of its distance from an end that a path keeps, where it would have crossed it
 
 
 class Shocks(NamedTuple):
@@ -39,12 +42,8 @@ class Paths:
         return self.t, self.regime, *self.x
 
     def keep(self, kept: Any) -> None:
-        self.regime, self.x, self.weight, self.total = (
-            self.regime[kept],
-            self.x[:, kept],
-            self.weight[kept],
-            self.total[kept],
-        )
+        self.regime, self.x = self.regime[kept], self.x[:, kept]
+        self.weight, self.total = self.weight[kept], self.total[kept]
 
     def choices(self, place: Place) -> list[Any]:
         named, bounds = self.policy.controls(place), self.dynamics.bounds(*place)
@@ -56,14 +55,26 @@ class Paths:
     def advance(self, until: float, shocks: Shocks) -> None:
         """Half of the arrivals come before the motion and half after it, so that on average they are on time."""
         width, choices, half = until - self.t, self.choices(self.place), len(shocks.arrivals) // 2
-        if len(hit := self._arrive(choices, shocks.arrivals[:half])) and choices:
+        hit = self._arrive(choices, shocks.arrivals[:half])
+        if len(hit) and choices:
             anew = self.choices((self.t, self.regime[hit], *self.x[:, hit]))
             choices = [filled(choice, self.weight) for choice in choices]
             for choice, own in zip(choices, anew, strict=True):
                 choice[hit] = own
         before = self.place
         midway = (self.t + width / 2, *before[1:], *choices)
-        motion, (discount, running) = self.dynamics.motion(*midway), self.dynamics.amounts(*midway)
+        discount, running = self.dynamics.amounts(*midway)
+        moved, variances = self._diffused(midway, width, shocks)
+        old, self.x, self.t = self.x, moved, until
+        self._leave(before, old, variances, discount * width, running * width)
+        self._pay(1, running * width * _average_discount(discount * width))
+        self.weight *= np.exp(-discount * width)
+        self._arrive(choices, shocks.arrivals[half:])
+        self._settle(old)
+
+    def _diffused(self, midway: Place, width: float, shocks: Shocks) -> tuple[Array, list[Any]]:
+        """The states after a step, running extremes included, and the variance of each one's move."""
+        motion = self.dynamics.motion(*midway)
         count, noises = len(self.x), len(shocks.brownian)
         root = self._correlation_root(midway)
         moved, variances = self.x.copy(), []
@@ -77,12 +88,7 @@ class Paths:
         for (extreme, of, side), uniform in zip(self.dynamics.extremes, shocks.peaks, strict=True):
             overshoot = np.sqrt((moved[of] - self.x[of]) ** 2 - 2 * variances[of] * np.log(uniform))
             moved[extreme] = side * np.maximum(side * moved[extreme], (side * (moved[of] + self.x[of]) + overshoot) / 2)
-        old, self.x, self.t = self.x, moved, until
-        self._leave(before, old, variances, discount * width, running * width)
-        self._pay(1, running * width * _average_discount(discount * width))
-        self.weight *= np.exp(-discount * width)
-        self._arrive(choices, shocks.arrivals[half:])
-        self._settle(old)
+        return moved, variances
 
     def _correlation_root(self, arguments: Place) -> Any:
         count = len(self.dynamics.noises)
@@ -99,7 +105,7 @@ class Paths:
             level = edge.level(*self.place)
             room, left = edge.side * (edge.level(*before) - old[edge.state]), edge.side * (level - self.x[edge.state])
             exponent = 2 * room * left / variances[edge.state]
-            near = np.flatnonzero(((exponent < 25) | (left <= 0)) & (room > 0) & (self.weight > 0))
+            near = np.flatnonzero(((exponent < FAR) | (left <= 0)) & (room > 0) & (self.weight > 0))
             if not len(near):
                 continue
             chance = np.where(left[near] <= 0, 1.0, np.exp(-exponent[near]))
@@ -142,7 +148,8 @@ class Paths:
 
     def _end_at_edges(self) -> None:
         for edge in self.layout.edges:
-            if (beyond := (edge.side * (self.x[edge.state] - edge.level(*self.place)) >= 0) & (self.weight > 0)).any():
+            beyond = (edge.side * (self.x[edge.state] - edge.level(*self.place)) >= 0) & (self.weight > 0)
+            if beyond.any():
                 self._pay(beyond, edge.value(*self.place))
                 self.weight[beyond] = 0
 
@@ -154,7 +161,7 @@ class Paths:
         if self.t >= self.layout.horizon:
             self._pay(1, self.layout.terminal(*self.place))
             self.weight[:] = 0
-        for _ in range(200 * bool(self.dynamics.actions)):
+        for _ in range(MOST_ACTIONS if self.dynamics.actions else 0):
             taken = self.policy.action(self.place) * (self.weight > 0)
             before = self.x.copy()
             for position, action in enumerate(self.dynamics.actions, start=1):
@@ -167,7 +174,7 @@ class Paths:
             for end, outward in zip(ends, (-1, 1), strict=True):
                 # Only Euler's method crosses an end that is no exit. Stop short of it: amounts may be infinite there.
                 if np.isfinite(end) and (crossed := outward * (x - end) > 0).any():
-                    x[crossed] = end + 0.05 * (earlier[crossed] - end)
+                    x[crossed] = end + SHORT_OF_END * (earlier[crossed] - end)
         for extreme, of, side in self.dynamics.extremes:
             self.x[extreme] = side * np.maximum(side * self.x[extreme], side * self.x[of])
 
@@ -183,7 +190,8 @@ class Paths:
     def _act(self, action: Action, position: int, chosen: Any) -> None:
         if action.kind in (Stop, Impulse):
             self._shift(action, chosen, 1)
-            self.weight[chosen] *= action.kind is Impulse
+            if action.kind is Stop:
+                self.weight[chosen] = 0
             return
         x, direction = self.x[:, chosen], self._effect(action, chosen)[1:]
 
@@ -196,11 +204,13 @@ class Paths:
         unit = np.nanmax(np.where(direction != 0, np.abs(x / direction), np.nan), axis=0)
         low, high = np.zeros(len(chosen)), 1e-3 * np.where(unit > 0, unit, 1e-3)
         for _ in range(12):
-            if not (more := still(high)).any():
+            more = still(high)
+            if not more.any():
                 break
             low, high = np.where(more, high, low), np.where(more, 8 * high, high)
         for _ in range(12):
-            more = still(middle := (low + high) / 2)
+            middle = (low + high) / 2
+            more = still(middle)
             low, high = np.where(more, middle, low), np.where(more, high, middle)
         self._shift(action, chosen, high if action.straight else np.minimum(high, 0.02 * np.where(unit > 0, unit, 1)))
 

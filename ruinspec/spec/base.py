@@ -1,8 +1,10 @@
 """What `Model` and `HJB` share: parameters, controls, time, and the checks on their symbols."""
 
 import copy
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeVar
+from enum import Enum
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import sympy as sp
@@ -11,6 +13,7 @@ from sympy.logic.boolalg import Boolean
 
 from ruinspec.compilers.kernels.conditions import finite_number
 from ruinspec.errors import SpecError, unknown_name
+from ruinspec.spec.display import Row
 from ruinspec.spec.dynamics import Control
 from ruinspec.spec.fields import (
     FrozenDict,
@@ -23,10 +26,34 @@ from ruinspec.spec.fields import (
 )
 from ruinspec.spec.functions import AnnuityPrice, nested_calls
 from ruinspec.spec.objectives import Exit
+from ruinspec.typesetting.rendering import markdown_list
 
 Self = TypeVar("Self", bound="Spec")
 RESERVED = ("side", "regime", "seed", "paths", "tol", "at", "overwrite")  # options of a Solution's methods
 SIGNS = ("positive", "nonnegative", "negative", "nonpositive", "nonzero", "integer")
+
+
+class Role(Enum):
+    """What a symbol is, in the words of a message."""
+
+    PARAMETER = "a parameter"
+    STATE = "a state"
+    TIME = "time"
+    CONTROL = "a control"
+    SIZE = "an impulse's size"
+    UNKNOWN = "the unknown"
+
+
+# What a term may hold.
+FIXED = frozenset({Role.PARAMETER})
+LOCAL = FIXED | {Role.STATE, Role.TIME}
+CONTROLLED = LOCAL | {Role.CONTROL}
+
+
+class Term(NamedTuple):
+    what: str  # as a message calls it
+    expr: sp.Basic
+    allowed: frozenset[Role]
 
 
 def _assumptions(value: Any) -> tuple[Boolean, ...]:
@@ -42,7 +69,7 @@ def _assumptions(value: Any) -> tuple[Boolean, ...]:
 
 
 @attrs.frozen(kw_only=True)
-class Spec:
+class Spec(ABC):
     name: str = attrs.field(converter=name_field("A model's name"))
     parameters: FrozenDict[sp.Symbol, float] = attrs.field(
         converter=mapping_of("parameters", symbol_field("A key of `parameters`"), finite_number)
@@ -51,42 +78,53 @@ class Spec:
     time: sp.Symbol | None = attrs.field(default=None, converter=attrs.converters.optional(symbol_field("`time`")))
     horizon: sp.Expr = attrs.field(default=sp.oo, converter=expression_field("The horizon", infinite=True))
     assume: tuple[Boolean, ...] = attrs.field(default=(), converter=_assumptions)
-    _rules: tuple[tuple[Control, sp.Expr], ...] = attrs.field(default=(), repr=False)  # from `with_controls`
+    _rules: tuple[tuple[Control, sp.Expr], ...] = attrs.field(
+        default=(), repr=False, alias="_rules"
+    )  # from `with_controls`
 
+    @abstractmethod
     def _domain(self) -> Mapping[sp.Symbol, tuple[sp.Expr, sp.Expr]]:
-        raise TypeError("Declare a Model or an HJB.")
+        """Each state's declared ends."""
 
+    @abstractmethod
     def _ending(self) -> tuple[tuple[Exit, ...], sp.Expr | None]:
         """The exits and the terminal amount."""
-        raise TypeError("Declare a Model or an HJB.")
 
-    def _own_terms(self) -> Iterator[tuple[str, sp.Basic, str]]:
-        """Each expression with its description, and whether it may hold states, time and controls: "s", "t", "c"."""
-        raise TypeError("Declare a Model or an HJB.")
+    @abstractmethod
+    def _own_terms(self) -> Iterator[Term]:
+        """The expressions that only this kind of declaration has."""
 
+    @abstractmethod
     def _substituted(self: Self, rules: Mapping[sp.Symbol, sp.Expr], /, **changes: Any) -> Self:
-        raise TypeError("Declare a Model or an HJB.")
+        """A copy with the rules put in for their controls, and with other fields changed."""
 
-    def _terms(self) -> Iterator[tuple[str, sp.Basic, str]]:
+    @abstractmethod
+    def _described(self) -> Iterator[Row]:
+        """What is declared, in words and formulas."""
+
+    def _repr_markdown_(self) -> str:
+        return markdown_list(f"{type(self).__name__} {self.name}", self._described())
+
+    def _terms(self) -> Iterator[Term]:
         yield from self._own_terms()
         exits, terminal = self._ending()
         for state, ends in self._domain().items():
-            yield from ((f"the domain of {state}", end, "") for end in ends)
+            yield from (Term(f"the domain of {state}", end, FIXED) for end in ends)
         for control in self._choices():
-            yield from ((f"a bound of {control.symbol}", end, "st") for end in (control.lower, control.upper))
+            yield from (Term(f"a bound of {control.symbol}", end, LOCAL) for end in (control.lower, control.upper))
         for exit_ in exits:
-            yield from ((f"the exit of {exit_.state}", part, "st") for part in (exit_.at, exit_.value))
+            yield from (Term(f"the exit of {exit_.state}", part, LOCAL) for part in (exit_.at, exit_.value))
         if terminal is not None:
-            yield "the terminal amount", terminal, "st"
-        yield "the horizon", self.horizon, ""
-        yield from (("`assume`", relation, "") for relation in self.assume)
+            yield Term("the terminal amount", terminal, LOCAL)
+        yield Term("the horizon", self.horizon, FIXED)
+        yield from (Term("`assume`", relation, FIXED) for relation in self.assume)
 
     def _check(self, actions: Iterable[str], unknown: sp.Expr | None = None) -> None:
         terms = list(self._terms())
         self._adopt_nested(terms)
         roles = self._roles()
-        for what, term, allowed in terms:
-            self._check_term(what, term, allowed, roles, unknown)
+        for term in terms:
+            _check_term(term, roles, unknown)
         exits, terminal = self._ending()
         if not self._domain():
             raise SpecError("A model needs at least one state.")
@@ -105,7 +143,7 @@ class Spec:
                 raise SpecError(f"The action name {name!r} is taken. Names must differ, and 'safe' is the safe level.")
         self._check_values()
 
-    def _adopt_nested(self, terms: list[tuple[str, sp.Basic, str]]) -> None:
+    def _adopt_nested(self, terms: list[Term]) -> None:
         """A nested model's parameters become ours too; where both have one, our number wins."""
         merged = dict(self.parameters)
         for what, term, _ in terms:
@@ -119,20 +157,25 @@ class Spec:
                 merged |= {symbol: value for symbol, value in inner.parameters.items() if symbol not in merged}
         object.__setattr__(self, "parameters", FrozenDict(merged))
 
-    def _roles(self) -> dict[sp.Symbol, str]:
-        declared = [(symbol, "a parameter") for symbol in self.parameters]
-        declared += [(symbol, "a state") for symbol in self._state_symbols()]
-        declared += [(u.symbol, "a control" if u in self.controls else "an impulse's size") for u in self._choices()]
-        declared += [(self.time, "time")] * (self.time is not None)
-        seen: dict[str, tuple[sp.Symbol, str]] = {}
+    def _roles(self) -> dict[sp.Symbol, Role]:
+        declared = [(symbol, Role.PARAMETER) for symbol in self.parameters]
+        declared += [(symbol, Role.STATE) for symbol in self._state_symbols()]
+        declared += [(u.symbol, Role.CONTROL if u in self.controls else Role.SIZE) for u in self._choices()]
+        if self.time is not None:
+            declared.append((self.time, Role.TIME))
+        seen: dict[str, tuple[sp.Symbol, Role]] = {}
         for symbol, role in declared:
             if symbol.name in seen:
                 other, other_role = seen[symbol.name]
                 if other != symbol:
                     raise _namesakes(symbol, other)
-                raise SpecError(f"{symbol} is declared twice, as {other_role} and as {role}. Keep one, or rename one.")
-            if role in ("a state", "time") and symbol.name in RESERVED:
-                raise SpecError(f"{symbol} cannot name {role}: it is an option of a Solution's methods. Rename it.")
+                raise SpecError(
+                    f"{symbol} is declared twice, as {other_role.value} and as {role.value}. Keep one, or rename one."
+                )
+            if role in (Role.STATE, Role.TIME) and symbol.name in RESERVED:
+                raise SpecError(
+                    f"{symbol} cannot name {role.value}: it is an option of a Solution's methods. Rename it."
+                )
             if symbol.is_real is False:
                 raise SpecError(f"{symbol} is declared not to be real. Declare it with real=True.")
             seen[symbol.name] = symbol, role
@@ -143,34 +186,6 @@ class Spec:
 
     def _state_symbols(self) -> list[sp.Symbol]:
         return list(self._domain())
-
-    def _check_term(
-        self, what: str, term: sp.Basic, allowed: str, roles: dict[sp.Symbol, str], unknown: sp.Expr | None
-    ) -> None:
-        by_name = {symbol.name: symbol for symbol in roles}
-        for symbol in sorted(term.free_symbols, key=str):
-            if symbol not in roles:
-                if symbol.name in by_name:
-                    raise _namesakes(symbol, by_name[symbol.name])
-                raise SpecError(
-                    f"The symbol {symbol} in {what} is not declared. Give it a number in `parameters`, "
-                    "or declare it as a state, a control or `time`."
-                )
-            if {"a state": "s", "time": "t", "a control": "c", "an impulse's size": "z"}.get(
-                roles[symbol], ""
-            ) not in allowed:
-                raise SpecError(f"{symbol} is {roles[symbol]}, which cannot appear in {what}. Use a parameter there.")
-        for price in term.atoms(AnnuityPrice):
-            if moving := [s for s in price.free_symbols if roles[s] in ("a state", "a control")]:
-                raise SpecError(
-                    f"annuity_price in {what} holds {roles[moving[0]]}, {moving[0]}, whose future it depends on. "
-                    "Declare the price as a small model of its own, and use value_of."
-                )
-        for call in term.atoms(AppliedUndef):
-            if not hasattr(call, "nested_model") and not (call == unknown and "u" in allowed):
-                raise SpecError(
-                    f"The function {call} in {what} is not defined. Write out its formula, or use value_of."
-                )
 
     def _check_values(self) -> None:
         for symbol, value in self.parameters.items():
@@ -214,17 +229,41 @@ class Spec:
             if name not in by_name:
                 raise unknown_name("control", name, by_name)
             fixed[by_name[name]] = self._in_own_symbols(expression(rule, f"The rule for {name}"))
-            self._check_term(f"the rule for {name}", fixed[by_name[name]], "st", self._roles(), None)
+            _check_term(Term(f"the rule for {name}", fixed[by_name[name]], LOCAL), self._roles())
         return self._substituted(
             {control.symbol: rule for control, rule in fixed.items()},
             controls=[control for control in self.controls if control not in fixed],
-            rules=(*self._rules, *fixed.items()),
+            _rules=(*self._rules, *fixed.items()),
         )
 
     def _in_own_symbols(self, expr: sp.Expr) -> sp.Expr:
         """Symbols are matched by name, since a loaded model's own are not at hand."""
         by_name = {symbol.name: symbol for symbol in self._roles()}
         return expr.xreplace({symbol: by_name.get(symbol.name, symbol) for symbol in expr.free_symbols})
+
+
+def _check_term(term: Term, roles: Mapping[sp.Symbol, Role], unknown: sp.Expr | None = None) -> None:
+    what, expr, allowed = term
+    by_name = {symbol.name: symbol for symbol in roles}
+    for symbol in sorted(expr.free_symbols, key=str):
+        if symbol not in roles:
+            if symbol.name in by_name:
+                raise _namesakes(symbol, by_name[symbol.name])
+            raise SpecError(
+                f"The symbol {symbol} in {what} is not declared. Give it a number in `parameters`, "
+                "or declare it as a state, a control or `time`."
+            )
+        if roles[symbol] not in allowed:
+            raise SpecError(f"{symbol} is {roles[symbol].value}, which cannot appear in {what}. Use a parameter there.")
+    for price in expr.atoms(AnnuityPrice):
+        if moving := [s for s in price.free_symbols if roles[s] in (Role.STATE, Role.CONTROL)]:
+            raise SpecError(
+                f"annuity_price in {what} holds {roles[moving[0]].value}, {moving[0]}, whose future it depends on. "
+                "Declare the price as a small model of its own, and use value_of."
+            )
+    for call in expr.atoms(AppliedUndef):
+        if not hasattr(call, "nested_model") and not (call == unknown and Role.UNKNOWN in allowed):
+            raise SpecError(f"The function {call} in {what} is not defined. Write out its formula, or use value_of.")
 
 
 def _namesakes(one: sp.Symbol, other: sp.Symbol) -> SpecError:

@@ -17,6 +17,9 @@ class AnnuityPrice(sp.Function):
     def _sympystr(self, printer: Any) -> str:
         return f"annuity_price({', '.join(map(printer._print, self.args))})"
 
+    def _pretty(self, printer: Any) -> Any:
+        return printer._print_Function(self, func_name="annuity_price")
+
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         arguments = ", ".join(map(printer._print, self.args))
         return rf"\bar{{a}}{'' if exp is None else f'^{{{exp}}}'}\left({arguments}\right)"

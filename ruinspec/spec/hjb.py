@@ -9,7 +9,8 @@ from sympy.core.function import AppliedUndef
 
 from ruinspec.errors import SpecError, unknown_name
 from ruinspec.spec import fields
-from ruinspec.spec.base import Spec
+from ruinspec.spec.base import CONTROLLED, LOCAL, Role, Spec, Term
+from ruinspec.spec.display import Row, equation_rows
 from ruinspec.spec.fields import FrozenDict, interval, mapping_of, name_field, symbol_field, tuple_of
 from ruinspec.spec.objectives import Exit
 
@@ -56,9 +57,13 @@ class HJB(Spec):
     def _ending(self) -> tuple[tuple[Exit, ...], sp.Expr | None]:
         return self.exits, self.terminal
 
-    def _own_terms(self) -> Iterator[tuple[str, sp.Basic, str]]:
-        yield "`expression`", self.expression, "stcu"
-        yield from ((f"the inequality {name!r}", term, "stu") for name, term in self.inequalities.items())
+    def _own_terms(self) -> Iterator[Term]:
+        yield Term("`expression`", self.expression, CONTROLLED | {Role.UNKNOWN})
+        for name, term in self.inequalities.items():
+            yield Term(f"the inequality {name!r}", term, LOCAL | {Role.UNKNOWN})
+
+    def _described(self) -> Iterator[Row]:
+        return equation_rows(self)
 
     def _substituted(self, rules: Mapping[sp.Symbol, sp.Expr], /, **changes: Any) -> "HJB":
         return attrs.evolve(self, expression=self.expression.xreplace(rules), **changes)

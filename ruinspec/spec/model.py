@@ -7,7 +7,8 @@ import attrs
 import sympy as sp
 
 from ruinspec.errors import SpecError, UnsupportedError, unknown_name
-from ruinspec.spec.base import Spec
+from ruinspec.spec.base import CONTROLLED, FIXED, LOCAL, Spec, Term
+from ruinspec.spec.display import Row, model_rows
 from ruinspec.spec.dynamics import Control, Extreme, Impulse, RunningMax, RunningMin, Singular, State, Stop, noise_name
 from ruinspec.spec.events import DRAW, Jump, Regime
 from ruinspec.spec.fields import FrozenDict, expression, mapping_of, tuple_of
@@ -72,12 +73,8 @@ class Model(Spec):
     def _check_regimes(self) -> None:
         names = [regime.name for regime in self.regimes]
         fixed = sp.Tuple(self.horizon, *self._domain().values(), self.time or 0)
-        inner = {
-            s
-            for _, term, _ in self._declared_terms()
-            for call in nested_calls(term)
-            for s in call.nested_model.parameters
-        }
+        terms = [term.expr for term in self._declared_terms()]
+        inner = {symbol for term in terms for call in nested_calls(term) for symbol in call.nested_model.parameters}
         declared = {*self.parameters, *self._state_symbols(), *(u.symbol for u in self._choices())}
         for regime in self.regimes:
             if names.count(regime.name) > 1:
@@ -91,7 +88,7 @@ class Model(Spec):
                         f"{symbol} differs by regime, so it cannot be time, or stand in a domain, the horizon or a "
                         "model inside value_of. Use another symbol there."
                     )
-                if symbol not in declared and not any(term.has(symbol) for _, term, _ in self._declared_terms()):
+                if symbol not in declared and not any(term.has(symbol) for term in terms):
                     raise SpecError(
                         f"The regime {regime.name!r} says what {sp.srepr(symbol)} stands for, but the model does not "
                         "use it. Use the very symbol that the model holds."
@@ -118,42 +115,42 @@ class Model(Spec):
     def _ending(self) -> tuple[tuple[Exit, ...], sp.Expr | None]:
         return self.objective.exits, self.objective.terminal
 
-    def _terms(self) -> Iterator[tuple[str, sp.Basic, str]]:
+    def _terms(self) -> Iterator[Term]:
+        """As they read in each regime."""
         if not self.regimes:
             yield from self._declared_terms()
         for regime in self.regimes:
             for what, term, allowed in self._declared_terms():
-                if not what.startswith(_LEAVING):
-                    yield f"{what} in the regime {regime.name!r}", term.xreplace(regime.where), allowed
-            yield from (
-                (f"{_LEAVING} {regime.name!r}", rate.xreplace(regime.where), "stc") for rate in regime.to.values()
-            )
+                if what != _LEAVING:
+                    yield Term(f"{what} in the regime {regime.name!r}", term.xreplace(regime.where), allowed)
+            for rate in regime.to.values():
+                yield Term(f"{_LEAVING} {regime.name!r}", rate.xreplace(regime.where), CONTROLLED)
 
-    def _declared_terms(self) -> Iterator[tuple[str, sp.Basic, str]]:
+    def _declared_terms(self) -> Iterator[Term]:
         return Spec._terms(self)
 
-    def _own_terms(self) -> Iterator[tuple[str, sp.Basic, str]]:
+    def _own_terms(self) -> Iterator[Term]:
         for state in self._moving:
-            yield f"the drift of {state.symbol}", state.drift, "stc"
-            yield from ((f"the diffusion of {state.symbol}", term, "stc") for term in state.noises.values())
-        yield from (("`correlations`", term, "stc") for term in self.correlations.values())
-        yield "the running amount", self.objective.running, "stc"
-        yield (
-            "the hazard" if isinstance(self.objective, LifetimeRuin) else "the discount",
-            self.objective.discount,
-            "stc",
-        )
+            yield Term(f"the drift of {state.symbol}", state.drift, CONTROLLED)
+            yield from (Term(f"the diffusion of {state.symbol}", term, CONTROLLED) for term in state.noises.values())
+        yield from (Term("`correlations`", term, CONTROLLED) for term in self.correlations.values())
+        yield Term("the running amount", self.objective.running, CONTROLLED)
+        rate = "the hazard" if isinstance(self.objective, LifetimeRuin) else "the discount"
+        yield Term(rate, self.objective.discount, CONTROLLED)
         for action in self.actions:
             parts = [action.payoff] if isinstance(action, Stop) else [*action.moves.values(), action.reward]
             if isinstance(action, Impulse):
                 parts = [_without(action.size.symbol, part) for part in parts]
-            yield from ((f"the action {action.name!r}", part, "st") for part in parts)
+            yield from (Term(f"the action {action.name!r}", part, LOCAL) for part in parts)
         for jump in self.jumps:
-            yield from (("a jump", _without(DRAW, part), "stc") for part in (jump.rate, *jump._drawn.values()))
+            yield from (Term("a jump", _without(DRAW, part), CONTROLLED) for part in (jump.rate, *jump._drawn.values()))
             if jump._law is not None:
-                yield f"the law of {jump._law.name}", _without(DRAW, jump._law.parts), ""
+                yield Term(f"the law of {jump._law.name}", _without(DRAW, jump._law.parts), FIXED)
         for regime in self.regimes:
-            yield from ((_LEAVING, rate, "stc") for rate in regime.to.values())
+            yield from (Term(_LEAVING, term, CONTROLLED) for term in regime.to.values())
+
+    def _described(self) -> Iterator[Row]:
+        return model_rows(self)
 
     def _substituted(self, rules: Mapping[sp.Symbol, sp.Expr], /, **changes: Any) -> "Model":
         def each(mapping: Mapping[Any, sp.Expr]) -> dict[Any, sp.Expr]:

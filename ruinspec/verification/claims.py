@@ -206,12 +206,9 @@ def _jet_trial(form: Form, region: Region, *claims: sp.Expr) -> Trial:
 def _equation_verdict(form: Form, equation: Any) -> Verdict:
     claim = read(equation.lhs - equation.rhs if isinstance(equation, sp.Eq) else equation, form, "The equation")
     optimizers = _optimizers(form) if claim.has(*form._controls) else {}
-    strays = (
-        claim.free_symbols
-        - claim.atoms(Reading)
-        - {*form._facts.values, *form._problem.jets, *form._problem.jets.variables}
-    )
-    trial = _jet_trial(form, _region(form, *[claim] * bool(strays)), claim)
+    own = {*form._facts.values, *form._problem.jets, *form._problem.jets.variables}
+    strays = claim.free_symbols - claim.atoms(Reading) - own
+    trial = _jet_trial(form, _region(form, claim) if strays else _region(form), claim)
     return trial.verdict([equation_statement(form, claim, optimizers, trial)])
 
 

@@ -9,19 +9,22 @@ from ruinspec.compilers.problem import End
 from ruinspec.compilers.symbolic.algebra import as_linear, linear_parts
 from ruinspec.compilers.symbolic.boundaries import tangent_terms
 from ruinspec.compilers.symbolic.cells import Approach, Cell, Growth
-from ruinspec.derivation.boundaries import _unclassified
+from ruinspec.derivation.boundaries import classified_late, pushing_action
 from ruinspec.verification.points import NotReal, NoValue, Point
 from ruinspec.verification.trial import Failure, Statement
 from ruinspec.verification.values import Candidate
 
 BOUNDED = Growth(sp.S.One)
+# Between a far point and one with twice as many digits:
+GROWING = 1.5  # the factor by which a value must rise to count as unbounded
+OUTGROWING = 3  # and that by which it must outrun an amount
 
 
 def end_statements(claim: Candidate) -> Iterator[Statement]:
     problem, pinned = claim.problem, claim.trial.pinned
     for axis in problem.axes:
         for side, end in enumerate(axis.ends):
-            end = _unclassified(claim.form, axis.symbol, side) if end.kind == "free" else end
+            end = classified_late(claim.form, axis.symbol, side) if end.kind == "free" else end
             yield from _at_end(claim, end, (axis.symbol, pinned(end.at), 2 * side - 1))
     if problem.time is not None:
         near = (problem.time, pinned(problem.horizon), 1)
@@ -45,7 +48,7 @@ def _at_end(claim: Candidate, end: End, near: Approach) -> Iterator[Statement]:
             flat = flat._replace(failure=tends(claim, name, moving, zero, near).failure)
         yield flat
     elif end.kind == "pushed":
-        name = next(name for name in problem.inequalities if repr(name) in end.reason)
+        name = pushing_action(problem, end)
         yield tends(claim, f"{name!r} binding {place}", claim.of(problem.inequalities[name]), zero, near)
     else:
         yield _Growing(claim, near).statement()
@@ -140,19 +143,15 @@ class _Growing:
             return True  # the state leaves this end at once
         if order == 0 and x in self.claim.problem.states and not self.amounts and level.is_infinite:
             return self.timeless and not self.linked and cell.sign(way * self.drift) in (0, -1)
-        for amount in self.amounts * (not self.timeless):
+        for amount in () if self.timeless else self.amounts:
             bound = cell.growth(amount, self.near)
             if cell.compare(growth, bound) <= 0 and cell.sign(growth.size * bound.size) == 1:
                 return True
         return False
 
     def failure(self, point: Point) -> Failure | None:
-        if (
-            self.finite
-            or self.foreign
-            or not self.alone
-            or not (self.known or linear_parts(self.discount, [self.near[0]]))
-        ):
+        readable = self.known or linear_parts(self.discount, [self.near[0]])
+        if self.finite or self.foreign or not self.alone or not readable:
             return None
         for digits in (12, 3, 1) if self.near[0] == self.claim.problem.time else (12, 3):
             with suppress(NoValue):
@@ -168,7 +167,7 @@ class _Growing:
             pull = further(self.drift) * further(x if level.is_infinite else level - x)
             escapes = level.is_infinite and not self.linked and pull > 1.01 * further(self.diffusion)
             return (further, value) if escapes else None
-        if abs(value) < 1.5 * abs(before):
+        if abs(value) < GROWING * abs(before):
             return None
         if not self.known and self.claim.problem.hamiltonian.xreplace(dict.fromkeys(self.claim.problem.jets, 0)).has(x):
             return None
@@ -177,6 +176,6 @@ class _Growing:
         ):
             return None  # amounts may then pile up for ever longer
         for amount in self.amounts:
-            if value * further(amount) > 0 and abs(value * far(amount)) < 3 * abs(before * further(amount)):
+            if value * further(amount) > 0 and abs(value * far(amount)) < OUTGROWING * abs(before * further(amount)):
                 return None
         return further, value

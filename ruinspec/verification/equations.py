@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from typing import Any
 
 import sympy as sp
 
@@ -53,39 +54,50 @@ def equation_statement(form: Form, claim: sp.Expr, optimizers: dict[sp.Symbol, s
                         return there, there(other)
         return None
 
-    def proportional(cell: Cell, one: sp.Expr, other: sp.Expr, fixed: Sequence[sp.Symbol] = ()) -> bool:
-        prover = cell.prover
-        top, bottom = (prover.value(cell.smooth(each)) for each in (one, other))
-        if not (top.number and bottom.number):
-            return False
-        if prover.is_zero(cell.smooth(one - other)):
-            return True
-        top, bottom = prover.factored(top), prover.factored(bottom)
-        ratio = top.times(bottom.power(-1))
-        if prover.expression(ratio).has(*fixed):
-            return False
-        poles = {f for each in (top, bottom) for f, k in each.factors if k < 0}
-        loose = [f for f, _ in ratio.factors if f not in poles and len(f) > 1 and not prover.sign_of(single(f))]
-        loose = [f for f in loose if prover.expression(single(f)).has(*jets)]
-        if not loose:
-            return True
-        # Large polynomials are not factored, so what is left may still differ by a factor without derivatives.
-        left = [(f, k) for f, k in ratio.factors if f in loose]
-        if sorted(k for _, k in left) != [-1, 1]:
-            return False
-        first_poly, second_poly = (f for f, _ in left)
-        held = [k for k, meaning in enumerate(prover.meanings) if meaning.has(*jets)]
-        key = [first_poly.LM[k] for k in held]
-        leads = [
-            f.ring.dtype({m: c for m, c in f.items() if [m[k] for k in held] == key}) for f in (first_poly, second_poly)
-        ]
-        return all(leads) and prover.product(first_poly, leads[1]) == prover.product(second_poly, leads[0])
-
     def proof(cell: Cell) -> bool:
         if controls and claim.has(*controls):
             hamiltonian = trial.pinned(form._in_declared_controls(form._problem.hamiltonian))
-            if cell.proves(lambda part: proportional(part, trial.pinned(claim), hamiltonian, controls)):
+            if cell.proves(lambda part: _proportional(part, trial.pinned(claim), hamiltonian, jets, controls)):
                 return True
-        return claimed == derived or proportional(cell, claimed, derived)
+        return claimed == derived or _proportional(cell, claimed, derived, jets)
 
     return Statement("the equation, up to a factor", failure, proof)
+
+
+def _proportional(
+    cell: Cell, one: sp.Expr, other: sp.Expr, jets: Sequence[sp.Symbol], fixed: Sequence[sp.Symbol] = ()
+) -> bool:
+    """Whether the two differ by a factor that no choice of the `jets` makes zero, and that holds nothing `fixed`."""
+    prover = cell.prover
+    top, bottom = (prover.value(cell.smooth(each)) for each in (one, other))
+    if not (top.number and bottom.number):
+        return False
+    if prover.is_zero(cell.smooth(one - other)):
+        return True
+    top, bottom = prover.factored(top), prover.factored(bottom)
+    ratio = top.times(bottom.power(-1))
+    if prover.expression(ratio).has(*fixed):
+        return False
+    poles = {factor for each in (top, bottom) for factor, power in each.factors if power < 0}
+
+    def may_vanish(factor: Any) -> bool:
+        if factor in poles or len(factor) <= 1 or prover.sign_of(single(factor)):
+            return False
+        return bool(prover.expression(single(factor)).has(*jets))
+
+    loose = [(factor, power) for factor, power in ratio.factors if may_vanish(factor)]
+    if not loose:
+        return True
+    # Large polynomials are not factored, so what is left may still differ by a factor without derivatives.
+    if sorted(power for _, power in loose) != [-1, 1]:
+        return False
+    first, second = (factor for factor, _ in loose)
+    held = [k for k, meaning in enumerate(prover.meanings) if meaning.has(*jets)]
+
+    def leading(polynomial: Any) -> Any:
+        """Its terms with the same powers of the jets as the first one's leading term."""
+        terms = {powers: size for powers, size in polynomial.items() if all(powers[k] == first.LM[k] for k in held)}
+        return polynomial.ring.dtype(terms)
+
+    leads = leading(first), leading(second)
+    return all(leads) and prover.product(first, leads[1]) == prover.product(second, leads[0])

@@ -9,9 +9,9 @@ from ruinspec.compilers.symbolic.algebra import is_zero, linear_parts
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.derivation.form import Form
 from ruinspec.derivation.links import gains, steering
-from ruinspec.derivation.printers import plain
 from ruinspec.derivation.spelling import rewritten
 from ruinspec.errors import UnsupportedError
+from ruinspec.typesetting.printers import plain
 
 TOTALS = (sp.Integral, sp.Sum)
 

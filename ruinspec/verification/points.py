@@ -8,6 +8,7 @@ from typing import Any
 import mpmath
 import sympy as sp
 from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
 
 DIGITS = 60
 HUGE = 10**9  # an exponent beyond which a number would take too long to work with
@@ -88,7 +89,7 @@ class Point:
         return total if abs(total) > self.noise * max(map(abs, terms)) else self.mp.zero
 
     def _evaluate(self, expr: Any) -> Any:
-        mp, guide = self.mp, self.guide or self
+        mp = self.mp
         if expr in self.recipe:
             return self(self.recipe[expr])
         if expr.is_Rational:
@@ -108,6 +109,21 @@ class Point:
             return base**exponent
         if isinstance(expr, sp.log):
             return mp.log(self(expr.args[0])) if self._sum([self(expr.args[0]), -1]) else mp.zero
+        if isinstance(expr, Boolean):
+            return self._truth(expr)
+        return self._function(expr)
+
+    def _truth(self, expr: Any) -> Any:
+        if isinstance(expr, Relational):
+            return _compares(expr.func, int(self.mp.sign(self._sum([self(expr.lhs), -self(expr.rhs)]))))
+        if isinstance(expr, sp.And | sp.Or):
+            return (all if isinstance(expr, sp.And) else any)(map(self, expr.args))
+        if isinstance(expr, sp.Not | sp.ITE):
+            return self(expr.to_nnf())
+        return bool(expr) if expr in (sp.true, sp.false) else self._function(expr)
+
+    def _function(self, expr: Any) -> Any:
+        mp, guide = self.mp, self.guide or self
         if isinstance(expr, sp.Piecewise):
             return self(next((arm for arm, when in expr.args if guide(when)), sp.nan))
         if isinstance(expr, sp.Max | sp.Min):
@@ -116,14 +132,6 @@ class Point:
             return abs(self(expr.args[0]))
         if isinstance(expr, sp.sign | sp.Heaviside):
             return self(expr.func(int(mp.sign(guide(expr.args[0]))), *expr.args[1:]))
-        if isinstance(expr, Relational):
-            return _compares(expr.func, int(mp.sign(self._sum([self(expr.lhs), -self(expr.rhs)]))))
-        if isinstance(expr, sp.And | sp.Or):
-            return (all if isinstance(expr, sp.And) else any)(map(self, expr.args))
-        if isinstance(expr, sp.Not | sp.ITE):
-            return self(expr.to_nnf())
-        if expr in (sp.true, sp.false):
-            return bool(expr)
         if expr in (sp.I, sp.nan, sp.zoo, sp.oo, -sp.oo):
             raise NotReal
         if expr.func in (getattr(sp, name) for name in SPECIAL) or isinstance(expr, sp.uppergamma | sp.LambertW):

@@ -15,6 +15,7 @@ from ruinspec.compilers.symbolic.algebra import exact, linear_parts
 from ruinspec.compilers.symbolic.cells import KINKED, Cell
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.compilers.symbolic.quotients import Budget
+from ruinspec.derivation.relations import regional_relations
 from ruinspec.derivation.spelling import rewritten, spelled
 from ruinspec.errors import UnsupportedError
 from ruinspec.verification.points import NoValue, Point
@@ -24,6 +25,9 @@ FEW, MANY = 32, 120  # points tried before the algebra, and after it has failed
 MOST_DRAWS = 2500
 STEPS = 200_000  # of algebra, for a whole claim
 SPARE = 0.05  # the share of them that a check gets even if those before it took all
+SPREADS = (0.2, 1, 1, 2, 3)  # standard deviations of a parameter's logarithm, one drawn for each point
+SHARE_MOVED = 0.75  # of the parameters, at each point
+SHARE_NEGATED = 0.2  # of those that are moved and have no declared sign
 ORDERS = (sp.Ge, sp.Gt, sp.Le, sp.Lt)
 Failure = tuple[Point, Any]
 
@@ -40,6 +44,13 @@ def nonzero(point: Point, residual: sp.Expr) -> Failure | None:
 
 def _decimal(number: float) -> sp.Rational:
     return sp.Rational(*Decimal(f"{number:.4g}").as_integer_ratio())
+
+
+def _scattered(symbol: sp.Symbol, default: float, spread: float, chance: random.Random) -> sp.Rational:
+    """A short decimal around a parameter's own number, or a small one if that is 0."""
+    size = (default or 0.05) * 2.7 ** chance.gauss(0, spread)
+    number = _decimal(-size if chance.random() < SHARE_NEGATED and symbol.is_nonnegative is None else size)
+    return sp.ceiling(number) if symbol.is_integer else number
 
 
 def _allows(symbol: sp.Symbol, number: sp.Rational) -> bool:
@@ -105,13 +116,11 @@ class Trial:
         defaults = {symbol: exact(sp.Float(default)) for symbol, default in self.facts.values.items()}
         for _ in range(MOST_DRAWS):
             recipe: dict[sp.Basic, sp.Expr] = dict(defaults)
-            spread = chance.choice([0.2, 1, 1, 2, 3]) if found > 1 and not priced else 0
+            spread = chance.choice(SPREADS) if found > 1 and not priced else 0
             for symbol, default in self.facts.values.items():
-                if spread and chance.random() < 0.75:
-                    size = (default or 0.05) * 2.7 ** chance.gauss(0, spread)
-                    size = _decimal(-size if chance.random() < 0.2 and symbol.is_nonnegative is None else size)
-                    size = sp.ceiling(size) if symbol.is_integer else size
-                    recipe[symbol] = size if _allows(symbol, size) else recipe[symbol]
+                if spread and chance.random() < SHARE_MOVED:
+                    number = _scattered(symbol, default, spread, chance)
+                    recipe[symbol] = number if _allows(symbol, number) else recipe[symbol]
             for each in self.free:
                 signs = [1] if each.is_nonnegative or not each.is_Symbol else [1, -1]
                 recipe[each] = _decimal(chance.choice(signs) * 10 ** chance.gauss(0, 1))
@@ -170,7 +179,9 @@ class Trial:
         tried = 0
         for point in self.points(count):
             with suppress(NoValue):
-                if (first := statement.failure(point)) and (second := statement.failure(point.sharper())):
+                first = statement.failure(point)
+                second = statement.failure(point.sharper()) if first else None
+                if first and second:
                     there, residual = second
                     if first[1] == residual or not abs(first[1] - residual) > 1e-6 * abs(residual):
                         place = {self._label(key): float(there(key)) for key in there.recipe}
@@ -197,7 +208,8 @@ class Trial:
                 if example:
                     return [*checks, Check(each.name, "refuted", example)]
                 status = "plausible"
-                blind += [each.name] * (not tried)
+                if not tried:
+                    blind.append(each.name)
             checks.append(Check(each.name, status))
         if blind:
             raise UnsupportedError(
@@ -208,5 +220,5 @@ class Trial:
 
     def verdict(self, statements: Iterable[Statement]) -> Verdict:
         checks = tuple(self.checks(statements))
-        shown = (*self.relations, *(each.relation for each in self.regional))
+        shown = (*self.relations, *regional_relations(self.facts))
         return Verdict(checks, tuple(dict.fromkeys(spelled(relation, self.facts) for relation in shown)))

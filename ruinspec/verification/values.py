@@ -11,11 +11,13 @@ from ruinspec.compilers.symbolic.algebra import solutions
 from ruinspec.compilers.symbolic.cells import Cell
 from ruinspec.compilers.symbolic.kinks import switches
 from ruinspec.derivation.form import Form
-from ruinspec.derivation.printers import plain
 from ruinspec.derivation.spelling import rewritten
-from ruinspec.verification.points import NotReal, NoValue, Point
+from ruinspec.typesetting.printers import plain
+from ruinspec.verification.points import DIGITS, NotReal, NoValue, Point
 from ruinspec.verification.reading import slope
 from ruinspec.verification.trial import ORDERS, Failure, Statement, Trial, nonzero
+
+BISECTIONS = 140  # which place a kink to about 40 digits
 
 
 class Candidate:
@@ -41,7 +43,9 @@ class Candidate:
 
     def statements(self) -> Iterator[Statement]:
         yield Statement("the value being real and finite", self._unreal, self._regular)
-        yield Statement("the equation" + " or an action binding" * bool(self.gains), self._unsolved, self._solved)
+        yield Statement(
+            "the equation or an action binding" if self.gains else "the equation", self._unsolved, self._solved
+        )
         sense, way = self.problem.sense, ">=" if self.problem.sense > 0 else "<="
         if self.gains:
             yield self._signed(f"the equation {way} 0 where an action is taken", sense * self.equation)
@@ -108,7 +112,7 @@ class Candidate:
         """What may not jump: the value, and its slope in a state with noise."""
         jets = self.problem.jets
         noisy = x in self.problem.states and self.problem.hamiltonian.has(jets[x, x])
-        return [self.value, *[self.jets[jets[x]]] * noisy]
+        return [self.value, self.jets[jets[x]]] if noisy else [self.value]
 
     def _jump(self, point: Point, x: sp.Symbol, level: sp.Expr) -> Failure | None:
         below, above = point.near(x, level, 1), point.near(x, level, -1)
@@ -143,11 +147,11 @@ class Candidate:
         for end, way in ((low, -1), (high, 1)):
             with suppress(NoValue):
                 near, far = here, here + way * 1000 * (1 + abs(here)) if end.is_infinite else point(end)
-                if point(switch) * point.moved({x: sp.Float(far, 60)})(switch) < 0:
-                    for _ in range(140):
+                if point(switch) * point.moved({x: sp.Float(far, DIGITS)})(switch) < 0:
+                    for _ in range(BISECTIONS):
                         middle = (near + far) / 2
-                        same = point(switch) * point.moved({x: sp.Float(middle, 60)})(switch) > 0
+                        same = point(switch) * point.moved({x: sp.Float(middle, DIGITS)})(switch) > 0
                         near, far = (middle, far) if same else (near, middle)
-                    if jump := self._jump(point, x, sp.Float(near, 60)):
+                    if jump := self._jump(point, x, sp.Float(near, DIGITS)):
                         return jump
         return None

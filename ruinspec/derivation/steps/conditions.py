@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from ruinspec.derivation.argument import Block, Notation, Step, listed
+from ruinspec.derivation.notation import Notation
 from ruinspec.derivation.regimes import in_every_regime
-from ruinspec.derivation.relations import strongest, tidied
-from ruinspec.derivation.spelling import equality
+from ruinspec.derivation.relations import regional_relations, strongest, tidied
+from ruinspec.typesetting.prose import Block, Step, equality, listed
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation
@@ -44,8 +44,8 @@ def on_parameters(derivation: "Derivation") -> list[sp.Basic]:
 
 
 def on_region(derivation: "Derivation") -> list[sp.Basic]:
-    """Relations that hold states or time. One that failed only ruled out a shortcut."""
-    found = [each.relation for each in derivation._facts.conditions.values() if each.region and each.holds]
+    """Relations between the parameters and the states or time."""
+    found = regional_relations(derivation._facts)
     return strongest(in_every_regime(found, max(len(form._system) for form in derivation._forms)))
 
 

@@ -7,12 +7,12 @@ import sympy as sp
 
 from ruinspec.compilers.symbolic.legendre import NoDual
 from ruinspec.compilers.symbolic.shortening import neat
-from ruinspec.derivation.argument import Block, Notation, Step, listed
 from ruinspec.derivation.dual_form import DualForm
-from ruinspec.derivation.printers import Extremum
-from ruinspec.derivation.spelling import equality
+from ruinspec.derivation.notation import Notation
 from ruinspec.derivation.steps.equation import inequalities
 from ruinspec.derivation.steps.limits import boundary_blocks
+from ruinspec.typesetting.operators import Extremum
+from ruinspec.typesetting.prose import Block, Step, equality, listed
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
     form = derivation._legendre
     if isinstance(form, NoDual):
-        yield notation.step("The Legendre transform", [f"There is no dual form: {form.reason}."])
+        yield notation.step("The Legendre transform", [("There is no dual form: ", form.reason, ".")])
         return
     notation.bare.append(form.unknown)
     yield notation.step("The Legendre transform", _transform(form))
@@ -53,8 +53,12 @@ def _equations(form: DualForm, notation: Notation) -> Iterator[Block]:
         yield f"The equation is transformed region by region. {rule} applies."
     for number, region in enumerate(regions, 1):
         kind = "linear" if region.linear else "not linear"
-        when = (", if ", *listed(map(form._applied, region.conditions))) * bool(region.conditions)
-        yield (f"Case {number}", *when, f"{',' * bool(when)} is {kind}:") if regions[1:] else f"The equation is {kind}:"
+        if len(regions) == 1:
+            yield f"The equation is {kind}:"
+        elif region.conditions:
+            yield f"Case {number}, if ", *listed(map(form._applied, region.conditions)), f", is {kind}:"
+        else:
+            yield f"Case {number} is {kind}:"
         yield equality(0, form._applied(notation.with_constants(neat(region.equation, form._facts))))
         if form._controls:
             yield "with"
@@ -80,5 +84,7 @@ def _obstacles(form: DualForm) -> Iterator[Block]:
         side = "least" if (dual.bend > 0) == (end.line is not None) else "most"
         yield kind(form._applied(end.gain), 0, evaluate=False)
         yield f"Where this is an equality, the right side of the dual equation is at {side} 0."
-    complementary = dual.linear and len({end.line is None for end in dual.ends}) == 1
-    yield f"Elsewhere the dual equation holds.{' This is a linear complementarity problem.' * complementary}"
+    if dual.linear and len({end.line is None for end in dual.ends}) == 1:
+        yield "Elsewhere the dual equation holds. This is a linear complementarity problem."
+    else:
+        yield "Elsewhere the dual equation holds."

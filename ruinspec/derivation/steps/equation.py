@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ruinspec.compilers.symbolic.elimination import Optimum
-from ruinspec.derivation.argument import Block, Notation, Step, listed
 from ruinspec.derivation.form import Form
-from ruinspec.derivation.printers import Extremum
-from ruinspec.derivation.spelling import equality
+from ruinspec.derivation.notation import Notation
 from ruinspec.spec.hjb import HJB
+from ruinspec.typesetting.operators import Extremum
+from ruinspec.typesetting.prose import Block, Step, equality, listed
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation
@@ -22,7 +22,9 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
         if form._controls:
             title = "The optimal controls" if form._controls[1:] else "The optimal control"
             yield notation.step(form._titled(title), optimal_controls(form))
-            opening = "Putting the optimum back in gives" + ", where no action is taken," * bool(form._inequalities)
+            opening = "Putting the optimum back in gives"
+            if form._inequalities:
+                opening += ", where no action is taken,"
             title = "The Isaacs equation" if form._problem.adversaries else "The equation"
             blocks = [opening, *optimized_equation(form, notation)]
             yield notation.step(form._titled(f"{title} without controls"), blocks)
@@ -33,8 +35,10 @@ def _hjb(derivation: "Derivation", form: Form, notation: Notation) -> Iterator[B
     hamiltonian, sense = form._applied(derivation._hamiltonian(form)), sp.S(form._problem.sense)
     if isinstance(spec, HJB):
         opening, sense = "As declared", sp.S(1 if spec.sense == "min" else -1)
+    elif spec.controls or form._problem.inequalities:
+        opening = "By Ito's formula and dynamic programming"
     else:
-        opening = "By Ito's formula" + " and dynamic programming" * bool(spec.controls or form._problem.inequalities)
+        opening = "By Ito's formula"
     opening += ", where no action is taken," if form._problem.inequalities else ","
     if spec.controls:
         name = sp.Symbol(notation.facts.fresh("H"))
@@ -58,12 +62,12 @@ def inequalities(form: Form) -> Iterator[Block]:
         yield kind(form._applied(gain), 0, evaluate=False)
         for link in form._problem.links:
             if link.size is not None and gain.has(link.gain):
-                inside = ", as far as the states stay in their domain" * (link.barred is not sp.false)
-                yield "where ", link.size.symbol, " runs from ", link.size.lower, " to ", link.size.upper, f"{inside}."
+                end = "." if link.barred is sp.false else ", as far as the states stay in their domain."
+                yield "where ", link.size.symbol, " runs from ", link.size.lower, " to ", link.size.upper, end
     if form._inequalities:
         yield (
             "Equality holds where the action is taken, and there waiting cannot improve on the value either. "
-            f"This is a {'quasi-' * bool(form._problem.sizes)}variational inequality."
+            f"This is a {'quasi-variational' if form._problem.sizes else 'variational'} inequality."
         )
 
 
@@ -97,12 +101,13 @@ def _optimum(form: Form, optimum: Optimum) -> Iterator[Block]:
             "whose conditions hold.",
         )
         for number, case in enumerate(cases, 1):
-            when = (", if ", *listed(map(form._applied, case.conditions))) * bool(case.conditions)
+            when = (", if ", *listed(map(form._applied, case.conditions))) if case.conditions else ()
             yield f"Candidate {number}", *when, ":"
             yield from (equality(u, control(u, case.point[u])) for u in symbols)
     else:
         if all(case.point[u.symbol] in (u.lower, u.upper) for case in cases for u in optimum.group.controls):
-            yield "The optimal ", *names, " must be on a bound" + ", and the slope says which" * (len(cases) > 1) + ":"
+            which = ", and the slope says which" if len(cases) > 1 else ""
+            yield "The optimal ", *names, f" must be on a bound{which}:"
         elif len(cases) == 1:
             yield "The first-order condition in ", *names, " gives"
         else:
@@ -142,5 +147,5 @@ def optimized_equation(form: Form, notation: Notation) -> Iterator[Block]:
     yield equality(0, form._applied(total))
     yield from details
     if new := notation.constants[named:]:
-        yield "with the constant" + "s" * (len(new) > 1)
+        yield "with the constants" if len(new) > 1 else "with the constant"
         yield from (equality(constant.symbol, constant.definition) for constant in new)

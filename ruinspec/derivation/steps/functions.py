@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ruinspec.compilers.symbolic.facts import CLOCK
-from ruinspec.derivation.argument import Block, Notation, Step
 from ruinspec.derivation.form import Form
-from ruinspec.derivation.spelling import equality
+from ruinspec.derivation.notation import Notation
 from ruinspec.derivation.steps.equation import inequalities, optimal_controls, optimized_equation
 from ruinspec.derivation.steps.limits import boundary_blocks
 from ruinspec.spec.base import value_of
+from ruinspec.typesetting.prose import Block, Step, equality
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation

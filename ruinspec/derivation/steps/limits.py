@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from ruinspec.derivation.argument import Block, Notation, Step, listed
 from ruinspec.derivation.boundaries import Boundary
 from ruinspec.derivation.form import Form
+from ruinspec.derivation.notation import Notation
+from ruinspec.typesetting.prose import Block, Step, listed
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation
@@ -37,8 +38,11 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
             blocks.append("That is the whole domain, so nothing is left to solve.")
         elif (level := derivation._reach) is not None:
             blocks += [
-                "Safety begins sooner. Putting the control off never pays, so it is used in full until "
-                f"{edge.state} can be held at the exit. The safe level is the least that lasts until then:",
+                (
+                    "Safety begins sooner. Putting the control off never pays, so it is used in full until ",
+                    edge.state,
+                    " can be held at the exit. The safe level is the least that lasts until then:",
+                ),
                 sp.Ge(edge.state, level, evaluate=False),
                 "The value jumps there, and is already the best on the level itself.",
             ]
@@ -50,10 +54,9 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
 
 
 def boundary_blocks(form: Form) -> Iterator[Block]:
-    for (reason, shown), group in groupby(
-        sorted(form._boundaries, key=_is_silent), lambda each: (each.reason, each._shown)
-    ):
-        yield "At ", *listed(each.place for each in group), f": {reason}."
+    ordered = sorted(form._boundaries, key=_is_silent)
+    for (reason, shown), group in groupby(ordered, lambda each: (each.reason, each._shown)):
+        yield "At ", *listed(each.place for each in group), ": ", reason, "."
         if shown is not sp.true:
             yield shown
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ruinspec.compilers.problem import REGIME
-from ruinspec.derivation.argument import Block, Notation, Step, listed
 from ruinspec.derivation.form import Form
-from ruinspec.derivation.spelling import equality
+from ruinspec.derivation.notation import Notation
 from ruinspec.derivation.steps.equation import inequalities, optimal_controls, optimized_equation
 from ruinspec.derivation.steps.limits import boundary_blocks
+from ruinspec.typesetting.prose import Block, Step, equality, listed
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation
@@ -24,7 +24,7 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
     sizes = [scaling.size.xreplace({REGIME: 0}) for scaling in reduction.scalings if scaling.shifted is None]
     shifted = [scaling.shifted for scaling in reduction.scalings if scaling.shifted is not None]
     ways = [" at every size of ", *listed(sizes)] if sizes else []
-    ways += [" and" * bool(sizes) + " after any shift of ", *listed(shifted)] if shifted else []
+    ways += [" and after any shift of " if sizes else " after any shift of ", *listed(shifted)] if shifted else []
     *variables, _ = form._substitutions.items()
     blocks: list[Block] = [
         ("The problem looks the same", *ways, ", so the value has the form"),
@@ -40,7 +40,7 @@ def steps(derivation: "Derivation", notation: Notation) -> Iterator[Step]:
 
 
 def _reduced(form: Form, notation: Notation) -> Step:
-    opening = "The equation" + " where no action is taken" * bool(form._problem.inequalities) + " becomes"
+    opening = "The equation where no action is taken becomes" if form._inequalities else "The equation becomes"
     if form._inequalities and not form._problem.jets.variables:
         opening = "No state is left, so an action is taken at once or never. If never,"
     blocks = [*optimal_controls(form), opening, *optimized_equation(form, notation), *inequalities(form)]

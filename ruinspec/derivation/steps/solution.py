@@ -9,9 +9,10 @@ from sympy.core.function import AppliedUndef
 from ruinspec.compilers.symbolic.closed.search import find_solution
 from ruinspec.compilers.symbolic.closed.sheet import NoFormula, Sheet
 from ruinspec.compilers.symbolic.closed.stateless import without_accruals
-from ruinspec.derivation.argument import Block, Constant, Notation, Step
-from ruinspec.derivation.spelling import equality, rewritten, spelled
+from ruinspec.derivation.notation import Constant, Notation
+from ruinspec.derivation.spelling import rewritten, spelled
 from ruinspec.errors import RuinspecError
+from ruinspec.typesetting.prose import Block, Step, equality
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation

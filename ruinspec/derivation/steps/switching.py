@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ruinspec.compilers.symbolic.algebra import by_jets, linear_parts
-from ruinspec.derivation.argument import Block, Notation, Step
 from ruinspec.derivation.form import Form
 from ruinspec.derivation.links import steering
-from ruinspec.derivation.spelling import equality
+from ruinspec.derivation.notation import Notation
+from ruinspec.typesetting.prose import Block, Step, equality
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation
@@ -25,13 +25,16 @@ def _switching(form: Form, notation: Notation) -> Iterator[Step]:
     problem, blocks = form._problem, list[Block]()
     for control in problem.controls:
         u, parts = control.symbol, linear_parts(problem.hamiltonian, [control.symbol])
-        if u not in form._controls or parts is None or parts[0][0] == 0 or parts[0][0].has(*problem.control_symbols):
+        if u not in form._controls or parts is None:
+            continue
+        (slope,), _ = parts
+        if slope == 0 or slope.has(*problem.control_symbols):
             continue
         name = sp.Symbol(notation.facts.fresh("Phi", "Psi"))
         negative, positive = (control.upper, control.lower)[:: problem.sense]
         blocks += [
             ("The equation is linear in ", u, ", whose factor is the switching function"),
-            equality(name, form._applied(by_jets(parts[0][0], problem.jets))),
+            equality(name, form._applied(by_jets(slope, problem.jets))),
             (
                 *("The control is bang-bang: ", equality(u, negative), " where ", name, " is negative, and "),
                 *(equality(u, positive), " where it is positive. It can lie between only while ", name, " stays at 0."),

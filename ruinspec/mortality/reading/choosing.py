@@ -16,7 +16,9 @@ from ruinspec.mortality.reading.columns import UNSURE, Reading, Series, readings
 from ruinspec.mortality.reading.files import read_sheets
 
 KEYS = ("sheet", "sex", "year", "table", "issue_age", "column")
+MEANINGS = ("qx", "px", "mx", "lx", "nqx", "npx")
 MOST_SHOWN = 24
+MOST_OPENED = 400  # tables whose columns are looked into before the user is asked to choose
 Labels = dict[str, list[str]]  # for each key, the values that choose it; the first is shown
 
 
@@ -42,7 +44,9 @@ def read_rates(path: str | os.PathLike[str], select: Mapping[str, Any]) -> tuple
         if key not in KEYS:
             raise TableError(str(unknown_name("selection", key, KEYS)))
     wanted = {key: str(select[key]) for key in KEYS if select.get(key) is not None}
-    title = Path(path).name + f" ({', '.join(f'{key}={value}' for key, value in wanted.items())})" * bool(wanted)
+    title = Path(path).name
+    if wanted:
+        title += f" ({', '.join(f'{key}={value}' for key, value in wanted.items())})"
     try:
         options = [
             option for sheet, rows in read_sheets(Path(path)).items() for option in _options(sheet, blocks_in(rows))
@@ -119,17 +123,20 @@ def _select_options(block: Block, labels: Labels, later: list[Block]) -> Iterato
         yield option(partial(durations.ultimate_rates, block, column), table=["ultimate"])
 
 
+def _as_labelled(key: str, value: str, found: list[Any]) -> str:
+    """The user's word for a sex, a year or an age, spelled as the labels would spell it."""
+    if key == "sex" and not any(value in each.labels.get(key, ()) for each in found):
+        return words.sex_in([value]) or {"m": "male", "f": "female"}.get(value.lower(), value)
+    if key in ("year", "issue_age"):
+        value = value.removesuffix(".0")
+        if words.PERIOD.fullmatch(folded(value)):
+            return words.year_in([value]) or value
+    return value
+
+
 def _matching(key: str, value: str, found: list[Any]) -> list[Any]:
     """Capitals matter only where they tell two apart, as in lx and Lx."""
-    if key == "sex":
-        value = (
-            words.sex_in([value]) or {"m": "male", "f": "female"}.get(value.lower(), value)
-            if not any(value in each.labels.get(key, ()) for each in found)
-            else value
-        )
-    elif key in ("year", "issue_age"):
-        value = value.removesuffix(".0")
-        value = words.year_in([value]) or value if words.PERIOD.fullmatch(folded(value)) else value
+    value = _as_labelled(key, value, found)
     for same in (str, folded):
         if kept := [each for each in found if same(value) in map(same, each.labels.get(key, ()))]:
             return kept
@@ -145,28 +152,41 @@ def _chosen(options: list[Option], wanted: Mapping[str, str]) -> Choice:
         )
     for key in (key for key in wanted if key != "column"):
         options = _matching(key, wanted[key], options)
-    if len(options) > 400 and "column" not in wanted:  # too many to be worth looking into
+    if len(options) > MOST_OPENED and "column" not in wanted:
         raise TableError(f"it holds several tables. {_advice(options)}")
-    groups = [found for option in options if (found := option.readings())]
-    if not groups:
-        raise TableError("no column beside the ages holds qx, px, mx or lx. Head the one that does with its name.")
-    if "column" in wanted:
-        choices = _matching("column", wanted["column"], [choice for group in groups for choice in group])
-        groups = [[choice for choice in group if any(choice is kept for kept in choices)] for group in groups]
-    choices = [choice for group in groups for choice in group if choice.rank == min(each.rank for each in group)]
-    if any(choice.rank < UNSURE for choice in choices):  # a stray column of numbers does not rival a life table
-        sure = [_without_column(choice) for choice in choices if choice.rank < UNSURE]
-        choices = [c for c in choices if c.rank < UNSURE or not any(_within(_without_column(c), s) for s in sure)]
-    named = folded(wanted.get("column", "")) in (
-        folded(name)
-        for name in choices[0].labels.get("column", ())
-        if " as " in name or name[:3].rstrip() in ("qx", "px", "mx", "lx", "nqx", "npx")
-    )
-    if len(choices) == 1 and (choices[0].rank < UNSURE or named):
+    choices = _without_strays(_best_readings(options, wanted.get("column")))
+    if len(choices) == 1 and (choices[0].rank < UNSURE or _names_its_meaning(wanted.get("column", ""), choices[0])):
         return choices[0]
     doubt = next((f" {choice.doubt}" for choice in choices if choice.doubt), "")
     advice = _advice(choices) or f"If it is the first, choose column: {choices[0].labels['column'][0]!r}."
     raise TableError(f"it can be read in more than one way.{doubt} {advice}")
+
+
+def _best_readings(options: list[Option], column: str | None) -> list[Choice]:
+    """Each option's readings of the lowest rank, among those of the column if one is asked for."""
+    groups = [option.readings() for option in options]
+    if not any(groups):
+        raise TableError("no column beside the ages holds qx, px, mx or lx. Head the one that does with its name.")
+    if column is not None:
+        asked = _matching("column", column, [choice for group in groups for choice in group])
+        groups = [[choice for choice in group if any(choice is each for each in asked)] for group in groups]
+    return [choice for group in groups for choice in group if choice.rank == min(each.rank for each in group)]
+
+
+def _without_strays(choices: list[Choice]) -> list[Choice]:
+    """A column of numbers that could mean anything does not rival a life table with the same labels."""
+    sure = [_without_column(choice) for choice in choices if choice.rank < UNSURE]
+
+    def is_stray(choice: Choice) -> bool:
+        return choice.rank >= UNSURE and any(_within(_without_column(choice), labels) for labels in sure)
+
+    return [choice for choice in choices if not is_stray(choice)]
+
+
+def _names_its_meaning(column: str, choice: Choice) -> bool:
+    """Whether the user said what the column holds, as in "qx" or "3 as mx", and not just which it is."""
+    names = choice.labels.get("column", ())
+    return any(folded(column) == folded(name) for name in names if " as " in name or name[:3].rstrip() in MEANINGS)
 
 
 def _without_column(choice: Choice) -> Labels:

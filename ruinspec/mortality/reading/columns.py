@@ -14,8 +14,10 @@ from ruinspec.mortality.reading import words
 from ruinspec.mortality.reading.blocks import Block, Column
 from ruinspec.mortality.reading.cells import folded, numbers_in
 
+NEAR_TITLES = 12  # lines above a table that may speak of it
 SCALES = (1, 100, 1000, 10_000, 100_000)
 CHANCES, SURVIVAL, CENTRAL, UNSURE = range(4)  # a reading gives way to one of a lower rank
+RANKS = {"q": CHANCES, "p": SURVIVAL, "m": CENTRAL}
 
 
 @attrs.define(slots=False, eq=False)
@@ -140,16 +142,14 @@ def _alone(series: Series, family: list[Series]) -> Iterator[Reading]:
     block, quantity, given = series.block, series.quantity, series.given
     told = [*series.column.headings, *(cell[-1:] for cell in series.column.cells[:3])]
     if quantity is None and not any(other.quantity for other in family):
-        titled = {words.quantity_in([title]) for title in block.titles[:12]} - {None, "", "e"}
-        exported = any(title.startswith("Scaling Factor:") for title in block.titles)
-        quantity = "q" if exported else titled.pop() if len(titled) == 1 else None
+        quantity = _titled_quantity(block)
     if quantity == "l" and series.falls:
         yield Reading(series, series.names, CHANCES, partial(_from_survivors, series, family))
     if quantity not in (None, "q", "p", "m") or (quantity is None and given.min() < 0):
         return
     stated = words.scale_in(told)
     if stated is None and given.max() > 1:
-        stated = words.scale_in(title for title in block.titles[:12] if words.quantity_in([title]) == quantity)
+        stated = words.scale_in(title for title in block.titles[:NEAR_TITLES] if words.quantity_in([title]) == quantity)
     scales = [stated] if stated else _likely_scales(series, quantity)
     if quantity is None and series.falls:
         if given[0] <= 1:
@@ -165,13 +165,21 @@ def _alone(series: Series, family: list[Series]) -> Iterator[Reading]:
     for letter, scale in options:
         rates = partial(_from_chances, series, scale, family, letter)
         if doubt:
-            yield _unsure(series, "n" * _may_be_sampled(series) + _meaning(letter, scale), rates, doubt)
+            yield _unsure(series, _meaning(f"n{letter}" if _may_be_sampled(series) else letter, scale), rates, doubt)
         else:
-            yield Reading(series, [*series.names, f"{letter}x"], "qpm".index(letter), rates)
+            yield Reading(series, [*series.names, f"{letter}x"], RANKS[letter], rates)
+
+
+def _titled_quantity(block: Block) -> str | None:
+    """What the titles say that the table holds, if they name just one thing."""
+    if any(title.startswith("Scaling Factor:") for title in block.titles):  # the Society of Actuaries' export
+        return "q"
+    titled = {words.quantity_in([title]) for title in block.titles[:NEAR_TITLES]} - {None, "", "e"}
+    return titled.pop() if len(titled) == 1 else None
 
 
 def _meaning(letter: str, scale: int) -> str:
-    return f"{letter}x" + f" per {scale}" * (scale > 1)
+    return f"{letter}x per {scale}" if scale > 1 else f"{letter}x"
 
 
 def _unsure(series: Series, meaning: str, rates: Callable[[], Rates], doubt: str) -> Reading:
@@ -193,9 +201,11 @@ def _likely_scales(series: Series, quantity: str | None) -> list[int]:
     given, last_age = series.given, series.block.ages[np.flatnonzero(~np.isnan(series.values))[-1]].low
     if np.median(given[-5:]) <= 1 and (given > 1).sum() < 3 and (quantity == "q" or given.max() < 1.5):
         return [1]
-    most = 1 if quantity in ("q", "p") else 6 if last_age >= 105 else 1.5
+    most = 6 if last_age >= 105 else 1.5  # a central rate, unlike a chance, may pass 1
+    most = 1 if quantity in ("q", "p") else most
     least = 0.06 if last_age >= 85 else 0.002
-    return [scale for scale in SCALES if least <= given.max() / scale <= most] or [1] * (quantity is not None)
+    possible = [scale for scale in SCALES if least <= given.max() / scale <= most]
+    return possible if possible or quantity is None else [1]
 
 
 def _beside(series: Series, family: list[Series], quantity: str) -> Numbers | None:

@@ -47,10 +47,9 @@ def ultimate_column(block: Block) -> Column | None:
 
 
 def _scale(block: Block) -> int:
-    return (
-        words.scale_in(title for title in block.titles[:6] if len(title) < 200 and not stated(block, "scaling factor"))
-        or 1
-    )
+    if stated(block, "scaling factor"):
+        return 1
+    return words.scale_in(title for title in block.titles[:6] if len(title) < 200) or 1
 
 
 def ultimate_rates(block: Block, column: Column) -> Rates:
@@ -64,7 +63,7 @@ def select_rates(block: Block, row: int, ultimate: Rates | None) -> Rates:
     issue, cells = block.ages[row].low, [column.cells[row] for column in select_years(block)]
     chances = dict(enumerate(numbers_in(cells, block.marks or {"."}) / _scale(block), start=issue))
     if ultimate is not None:
-        later = zip(ultimate.ages, [*ultimate.chances, *[1.0] * ultimate.closed], strict=False)
+        later = zip(ultimate.ages, [*ultimate.chances, 1.0] if ultimate.closed else ultimate.chances, strict=False)
         chances |= {age: chance for age, chance in later if age >= issue + len(cells)}
     ages = list(range(issue, max(chances) + 2))
     return checked_rates(ages, np.array([chances.get(age, np.nan) for age in ages[:-1]]), False)

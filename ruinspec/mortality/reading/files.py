@@ -38,11 +38,8 @@ def read_sheets(path: Path) -> dict[str, Rows]:
     text = decoded(data)
     if not text.strip():
         raise TableError("it is empty.")
-    return {
-        "": xtbml_rows(text.lstrip())
-        if text.lstrip().startswith(("<?", "<!", "<X", "<x", "<h", "<H"))
-        else text_rows(text)
-    }
+    is_markup = text.lstrip().startswith(("<?", "<!", "<X", "<x", "<h", "<H"))
+    return {"": xtbml_rows(text.lstrip()) if is_markup else text_rows(text)}
 
 
 def _workbook(data: bytes) -> dict[str, Rows]:
@@ -89,5 +86,7 @@ def _worksheets(data: bytes) -> dict[str, Rows]:
 
 def _text(value: object) -> str:
     if isinstance(value, float):  # with an exponent, so that its point cannot be taken for a mark of thousands
-        return str(int(value)) if value.is_integer() else repr(value) + "e0" * ("e" not in repr(value))
+        if value.is_integer():
+            return str(int(value))
+        return repr(value) if "e" in repr(value) else f"{value!r}e0"
     return "" if value is None else str(value).strip()

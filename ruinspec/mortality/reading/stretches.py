@@ -12,6 +12,7 @@ from ruinspec.mortality.reading.cells import MOST_CELLS, Age, Rows, age_in, is_n
 
 FEWEST_AGES = 3
 HEADING_ROWS = 8
+MOST_TABLES = 5000
 
 
 @attrs.define
@@ -37,13 +38,8 @@ class Sheet:
     def __init__(self, rows: Rows) -> None:
         rows = [row[: max(k for k, cell in enumerate(row) if cell) + 1] for row in rows if any(row)]
         for heading, first in pairwise(rows):
-            if (
-                first[0] == "1"
-                and len(first) == len(heading) + 1 > 2
-                and first[1].isdigit()
-                and not is_number(heading[0])
-            ):
-                heading.insert(0, "")  # R writes no heading over its row names
+            if _has_row_names(heading, first):
+                heading.insert(0, "")
         self.width = max(map(len, rows), default=0)
         if self.width * len(rows) > MOST_CELLS:
             raise too_many_cells()
@@ -56,8 +52,8 @@ class Sheet:
 
     def stretches(self) -> list[Stretch]:
         found = [stretch for column in range(self.width) for stretch in self._in_column(column)]
-        if len(found) > 5000:
-            raise TableError("it holds more than 5,000 tables. Save just those that you need.")
+        if len(found) > MOST_TABLES:
+            raise TableError(f"it holds more than {MOST_TABLES:,} tables. Save just those that you need.")
         found = [stretch for stretch in found if not any(_yields(stretch, other) for other in _beside(stretch, found))]
         found.sort(key=lambda stretch: (stretch.rows[0], stretch.column))
         for k, stretch in enumerate(found):
@@ -107,7 +103,8 @@ class Sheet:
             elif self.is_data[k] and 2 * len(self.numbers[k]) >= len(filled):
                 continue
             elif len(filled) == 1 and not own:
-                stretch.titles += filled * (not words.sex_in(filled) or bool(row[0]))
+                if row[0] or not words.sex_in(filled):
+                    stretch.titles += filled
             elif len(own) == 1 and not _heads_its_column(own, columns, lowest):
                 stretch.titles += own.values()
             elif own:
@@ -122,6 +119,12 @@ class Sheet:
             stretch.named = stretch.named or same[-1].named
         if above:
             stretch.titles += (same or above)[0].titles
+
+
+def _has_row_names(heading: list[str], first: list[str]) -> bool:
+    """R numbers the rows, and writes no heading over the numbers."""
+    one_longer = len(first) == len(heading) + 1 > 2
+    return one_longer and first[0] == "1" and first[1].isdigit() and not is_number(heading[0])
 
 
 def _is_sentence(row: list[str], stretch: Stretch) -> bool:

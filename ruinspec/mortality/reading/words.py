@@ -11,7 +11,6 @@ AGE = re.compile(
     r"|agegroup|agegrpstart)(?![a-z])|^\(?x\)?$|年 ?齢|年龄|연령|возраст|^row.column"
 )
 SEX = re.compile(r"\b(sex[eo]?|gender|geschlecht|sesso|geslacht|kon|kjonn|plec)\b|性別")
-YEAR = re.compile(r"\b(year|jahr|annee|anno|ano|jaar|period[eo]?n?|time|date|cohort)\b")
 SEXES = {
     "male": r"\b(males?|m[ae]n|hommes?|masculin[oe]?|mannlich|ma?e?nner|maennlich|maschi|uomini|hombres?|varones|homens"
     r"|mannen|menn|maend|mænd|miehet|mezczyzni|muzi|ferfi|mle|mltper|мужчины)\b|男|남자",

@@ -1,18 +1,15 @@
-"""The pieces of a worked argument: steps, their formulas, and the names that keep formulas short."""
+"""The names that keep the formulas of an argument short."""
 
 from collections.abc import Iterable
-from typing import TypeAlias
 
 import attrs
 import sympy as sp
 
 from ruinspec.compilers.symbolic.algebra import is_zero
 from ruinspec.compilers.symbolic.facts import Facts
-from ruinspec.derivation.printers import plain
-from ruinspec.derivation.spelling import equality, rewritten, spelled
+from ruinspec.derivation.spelling import rewritten, spelled
+from ruinspec.typesetting.prose import Block, Prose, Step, equality, flattened
 
-Prose = tuple[str | sp.Basic, ...]  # words, with formulas among them
-Block: TypeAlias = str | Prose | sp.Basic  # a paragraph, or a displayed formula
 LONG = 5  # operations that earn a name for a coefficient with a power of a sum in it
 
 
@@ -27,27 +24,6 @@ class Constant:
     @property
     def name(self) -> str:
         return str(self.symbol.name)
-
-
-@attrs.frozen
-class Step:
-    title: str
-    _blocks: tuple[Prose | sp.Basic, ...]  # paragraphs and displayed formulas, in order
-    _bare: tuple[sp.Expr, ...] = ()  # the functions that are written without their arguments
-
-    @property
-    def explanation(self) -> str:
-        return " ".join(self._words(block) for block in self._blocks if isinstance(block, tuple))
-
-    @property
-    def formulas(self) -> tuple[sp.Basic, ...]:
-        return tuple(block for block in self._blocks if not isinstance(block, tuple))
-
-    def _words(self, prose: Prose) -> str:
-        return "".join(part if isinstance(part, str) else plain(part, self._bare) for part in prose)
-
-    def __repr__(self) -> str:
-        return f"<Step {self.title!r}>"
 
 
 class Notation:
@@ -96,7 +72,7 @@ class Notation:
     def step(self, title: str, blocks: Iterable[Block]) -> Step:
         def shown(block: Block) -> Prose | sp.Basic:
             if isinstance(block, str | tuple):
-                parts = (block,) if isinstance(block, str) else block
+                parts = flattened((block,) if isinstance(block, str) else block)
                 return tuple(part if isinstance(part, str) else self._short(part) for part in parts)
             return block.args[0] if isinstance(block, Verbatim) else self._short(block)
 
@@ -114,9 +90,3 @@ class Notation:
 
 class Verbatim(sp.Basic):
     """A formula in which no name is put: the definition of one."""
-
-
-def listed(items: Iterable[str | sp.Basic], last: str = " and ") -> Prose:
-    items = list(items)
-    joints = [", "] * (len(items) - 2) + [last] * (len(items) > 1) + [""]
-    return tuple(part for pair in zip(items, joints, strict=False) for part in pair)

@@ -1,16 +1,17 @@
-"""Steps laid out for a terminal, a LaTeX document and a notebook."""
+"""Steps and lists laid out for a terminal, a LaTeX document and a notebook."""
 
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import sympy as sp
 
-from ruinspec.derivation.argument import Step
-from ruinspec.derivation.printers import Latex, Text, latex_text, one_line, printer
+from ruinspec.typesetting.printers import Latex, Text, latex_text, one_line
+from ruinspec.typesetting.prose import Prose, Step, as_words
 
 WIDTH = 100
+INDENT = " " * 7  # of a displayed formula
 LATEX_WIDTH = 75  # characters of the text form that fit on a typeset line
 PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath}
@@ -25,19 +26,19 @@ def as_text(title: str, steps: Sequence[Step]) -> str:
     lines = [one_line(title), "=" * len(title)]
     for number, step in enumerate(steps, 1):
         lines += ["", f"{number}. {one_line(step.title)}"]
-        text, was_prose = printer(Text, step._bare), True
+        text, was_prose = Text(step._bare), True
         for block in step._blocks:
-            if isinstance(block, tuple):
-                lines += [""] * (not was_prose) + _wrapped(step, block)
-            else:
-                lines += [""] * was_prose + ["       " + line for line in _text_lines(block, text)]
-            was_prose = isinstance(block, tuple)
+            is_prose = isinstance(block, tuple)
+            if is_prose != was_prose:
+                lines.append("")
+            lines += _wrapped(step, block) if is_prose else [INDENT + line for line in _text_lines(block, text)]
+            was_prose = is_prose
     return "\n".join(lines) + "\n"
 
 
-def _wrapped(step: Step, prose: tuple[Any, ...]) -> list[str]:
+def _wrapped(step: Step, prose: Prose) -> list[str]:
     """No line ends inside a formula."""
-    words = "".join(one_line(p) if isinstance(p, str) else step._words((p,)).replace(" ", "\0") for p in prose)
+    words = "".join(one_line(p) if isinstance(p, str) else as_words((p,), step._bare).replace(" ", "\0") for p in prose)
     lines = textwrap.wrap(words, WIDTH - 3, break_long_words=False, break_on_hyphens=False)
     return ["   " + line.replace("\0", " ") for line in lines]
 
@@ -51,37 +52,46 @@ def _text_lines(formula: sp.Basic, text: Text) -> list[str]:
         width = max(len(value) for value, _ in arms)
         rows = [f"{{ {value:{width}}   {when}" for value, when in arms]
     else:
-        rows = _rows(formula.rhs, text, text, WIDTH - 7 - len(head))
+        rows = sum_rows(formula.rhs, text, text, WIDTH - len(INDENT) - len(head))
     return [head + rows[0], *(" " * len(head) + row for row in rows[1:])]
 
 
-def _rows(expr: sp.Expr, writer: Any, text: Text, width: int) -> list[str]:
+def sum_rows(expr: sp.Expr, writer: Any, text: Text, width: int) -> list[str]:
     """A long sum, broken between its terms."""
     if not expr.is_Add or len(text.doprint(expr)) <= width:
         return [writer.doprint(expr)]
-    rows, used = [""], 0
+    rows: list[str] = []
+    used = 0
     for term in text._as_ordered_terms(expr):
         size, written = len(text.doprint(term)) + 3, writer.doprint(term)
         signed = f"- {written[1:].lstrip()}" if written.startswith("-") else f"+ {written}"
-        if used and used + size > width:
-            rows, used = [*rows, ""], 0
-        rows[-1] += f" {signed}" if used else signed if len(rows) > 1 else written
+        if not rows:
+            rows.append(written)
+        elif used + size > width:
+            rows.append(signed)
+            used = 0
+        else:
+            rows[-1] += f" {signed}"
         used += size
     return rows
 
 
 def _display(formula: sp.Basic, latex: Latex, text: Text) -> str:
-    if isinstance(formula, sp.Eq) and len(rows := _rows(formula.rhs, latex, text, LATEX_WIDTH)) > 1:
+    if isinstance(formula, sp.Eq) and len(rows := sum_rows(formula.rhs, latex, text, LATEX_WIDTH)) > 1:
         body = " \\\\\n&\\quad ".join(rows)
         return rf"\begin{{aligned}} {latex.doprint(formula.lhs)} &= {body} \end{{aligned}}"
     return str(latex.doprint(formula))
 
 
+def _inline(prose: Prose, words: Callable[[str], str], latex: Latex) -> str:
+    return "".join(words(part) if isinstance(part, str) else f"${latex.doprint(part)}$" for part in prose)
+
+
 def _typeset(step: Step, words: Callable[[str], str], opening: str, closing: str) -> Iterator[str]:
-    latex, text = printer(Latex, step._bare), printer(Text, step._bare)
+    latex, text = Latex(step._bare), Text(step._bare)
     for block in step._blocks:
         if isinstance(block, tuple):
-            yield "".join(words(part) if isinstance(part, str) else f"${latex.doprint(part)}$" for part in block)
+            yield _inline(block, words, latex)
         else:
             yield f"{opening} {_display(block, latex, text)} {closing}"
 
@@ -105,3 +115,8 @@ def as_markdown(title: str, steps: Sequence[Step]) -> str:
     for number, step in enumerate(steps, 1):
         blocks += [f"### {number}. {_markdown_text(step.title)}", *_typeset(step, _markdown_text, "$$", "$$")]
     return "\n\n".join(blocks) + "\n"
+
+
+def markdown_list(title: str, rows: Iterable[tuple[str, Prose]]) -> str:
+    items = (f"- {name}: {_inline(prose, _markdown_text, Latex())}" for name, prose in rows)
+    return "\n".join([f"**{_markdown_text(title)}**", "", *items]) + "\n"

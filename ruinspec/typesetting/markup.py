@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from ruinspec.derivation.printers import one_line
+from ruinspec.typesetting.printers import one_line
 
 
 class Html(str):

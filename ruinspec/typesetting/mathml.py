@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 import sympy as sp
 from latex2mathml.converter import convert_to_element
 
-from ruinspec.derivation import rendering
-from ruinspec.derivation.argument import Prose, Step
-from ruinspec.derivation.printers import Latex, Text, latex_name, one_line, printer
-from ruinspec.report.markup import Html, joined, tag
+from ruinspec.typesetting.markup import Html, joined, tag
+from ruinspec.typesetting.printers import Latex, Text, latex_name, one_line
+from ruinspec.typesetting.prose import Prose, Step
+from ruinspec.typesetting.rendering import sum_rows
 
 KEPT = ("stretchy", "fence", "form", "mathvariant", "width", "linethickness", "accent", "displaystyle", "minsize")
 FUNCTIONS = ("log", "exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -25,8 +25,7 @@ class _Writer(Latex):
     """Goes through LaTeX, so that the notation is the same everywhere."""
 
     def __init__(self, bare: Sequence[sp.Expr]) -> None:
-        super().__init__()
-        self.bare = bare
+        super().__init__(bare)
         self.names: dict[str, str] = {}  # by the plain words that stand in for them
 
     def _stand_in(self, name: str) -> str:
@@ -92,7 +91,7 @@ def displayed(formula: sp.Basic, bare: Sequence[sp.Expr]) -> Html:
     """A long sum goes on over several lines."""
     writer = _Writer(bare)
     if isinstance(formula, sp.Eq):
-        first, *rest = rendering._rows(formula.rhs, writer, printer(Text, bare), WIDTH)
+        first, *rest = sum_rows(formula.rhs, writer, Text(bare), WIDTH)
         rows = [f"{writer.doprint(formula.lhs)} = {first}", *(rf"\qquad {{}} {row}" for row in rest)]
     else:
         rows = [writer.doprint(formula)]

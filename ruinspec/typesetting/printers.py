@@ -1,6 +1,7 @@
 """Formulas as text and as LaTeX, with subscripts for derivatives."""
 
 import re
+import string
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
@@ -10,26 +11,18 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
+from ruinspec.typesetting.operators import Differential, Extremum
+
 LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
 UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 LETTERS = {name: rf"{{\{name}}}" for name in f"{LOWER} {UPPER}".split()}
-LETTERS |= {"lam": r"{\lambda}", "lamda": r"{\lambda}", "Lamda": r"{\Lambda}", "abar": r"\bar{a}"}
+LETTERS |= {"lam": r"{\lambda}", "lamda": r"{\lambda}", "Lamda": r"{\Lambda}", "eps": r"{\varepsilon}"}
+LETTERS |= {f"{letter}bar": rf"\bar{{{letter}}}" for letter in string.ascii_letters}
+FREE_BOUNDARY = re.compile(r"^([nvq]\d*)(b\d*)$")  # of a dual: nb beside n0, as the literature has it
 ESCAPES = {char: rf"\{char}" for char in "&%$#_{}"} | {
     char: rf"\text{name}{{}}"
     for char, name in zip("\\^~<>|", ["backslash", "asciicircum", "asciitilde", "less", "greater", "bar"], strict=True)
 }
-
-
-class Extremum(sp.Expr):
-    """Arguments: 1 for the least or -1 for the greatest, the expressions compared, and the controls chosen."""
-
-    is_commutative = True
-
-
-class Differential(sp.Expr):
-    """A coefficient times the increment of a variable; the last argument is 1 for time, which is written first."""
-
-    is_commutative = True
 
 
 def one_line(text: str) -> str:
@@ -59,14 +52,13 @@ def _latex_word(word: str) -> str:
         return letter
     if word.isascii() and word.isalnum():
         return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
-    return (
-        r"\text{"
-        + "".join(c if c.isascii() and c.isalnum() else "-" if c.isascii() else latex_text(c) for c in word)
-        + "}"
-    )
+    letters = (latex_text(char) if char.isalnum() or not char.isascii() else "-" for char in word)
+    return rf"\text{{{''.join(letters)}}}"
 
 
 def latex_name(name: str, extra: str = "") -> str:
+    """What follows an underscore is a subscript, as are final digits and `extra`."""
+    name = FREE_BOUNDARY.sub(r"\1_\2", name)
     head, *subscripts = [part for part in re.split(r"_|(?<=[^\W\d])(?=\d+$)", name) if part] or [name]
     below = ",".join([*map(_latex_word, subscripts), *filter(None, [extra])])
     return _latex_word(head) + (f"_{{{below}}}" if below else "")
@@ -75,14 +67,18 @@ def latex_name(name: str, extra: str = "") -> str:
 class _Ordering:
     """Terms in the order of a differential equation, and no sum that opens with a minus sign."""
 
-    bare: Sequence[sp.Expr] = ()
+    def __init__(self, bare: Sequence[sp.Expr] = ()) -> None:
+        """The functions in `bare` are written without their arguments."""
+        super().__init__()
+        self.bare = bare
 
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
         def rank(term: sp.Expr) -> tuple[int, int]:
+            """Increments, a bare slope, first and second derivatives, the unknown, the rest, and cases last."""
             if isinstance(term, Differential):
                 return -1, -term.args[2]
             if term.has(sp.Piecewise, Extremum):
-                return 9, 0
+                return 5, 0
             if slopes := term.atoms(sp.Derivative):
                 alone = isinstance(term, sp.Derivative) and term.derivative_count == 1
                 return (0 if alone else max(slope.derivative_count for slope in slopes)), len(slopes)
@@ -118,7 +114,8 @@ class Text(_Ordering, StrPrinter):
         if (parts := self._subscripted(expr)) is None:
             return f"{type(expr).__name__}({self.stringify(expr.args, ', ')})"
         name, variables, arguments = parts
-        return one_line(f"{name}_{''.join(variables)}") + f"({self.stringify(arguments, ', ')})" * bool(arguments)
+        name = one_line(f"{name}_{''.join(variables)}")
+        return f"{name}({self.stringify(arguments, ', ')})" if arguments else name
 
     _print_Subs = _print_Derivative
 
@@ -137,20 +134,6 @@ class Text(_Ordering, StrPrinter):
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
         return "{" + "; ".join(" ".join(arm) for arm in self.arms(expr)) + "}"
 
-    def _print_Extremum(self, expr: Extremum) -> str:
-        sense, options, controls = expr.args
-        name, inside = "min" if sense > 0 else "max", ", ".join(map(self._print, options))
-        if controls and options[0].is_Add:
-            inside = f"({inside})"
-        return f"{name}[{', '.join(map(self._print, controls))}] {inside}" if controls else f"{name}{{{inside}}}"
-
-    def _print_Differential(self, expr: Differential) -> str:
-        size, variable, _ = expr.args
-        return (
-            f"{self.parenthesize(size, 41) if size.is_Add else self._print(size)} " * (size != 1)
-            + f"d{self._print(variable)}"
-        )
-
     def _print_Float(self, expr: sp.Float) -> str:
         return f"{float(expr):.6g}"
 
@@ -165,7 +148,7 @@ class Latex(_Ordering, LatexPrinter):
     _print_Dummy = _print_Symbol
 
     def _call(self, name: str, arguments: Sequence[sp.Expr]) -> str:
-        return name + rf"\!\left({', '.join(map(self._print, arguments))}\right)" * bool(arguments)
+        return rf"{name}\!\left({', '.join(map(self._print, arguments))}\right)" if arguments else name
 
     def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
         if not isinstance(expr, AppliedUndef):
@@ -190,30 +173,10 @@ class Latex(_Ordering, LatexPrinter):
         parts = (rf"\left({self._print(a)}\right)" if isinstance(a, sp.Or) else self._print(a) for a in expr.args)
         return r" \text{ and } ".join(parts)
 
-    def _print_Extremum(self, expr: Extremum) -> str:
-        sense, options, controls = expr.args
-        name, inside = r"\min" if sense > 0 else r"\max", r",\; ".join(map(self._print, options))
-        if controls:
-            inside = rf"\left({inside}\right)" if options[0].is_Add else inside
-            return rf"{name}_{{{', '.join(map(self._print, controls))}}} {inside}"
-        return rf"{name}\left\{{{inside}\right\}}"
-
-    def _print_Differential(self, expr: Differential) -> str:
-        size, variable, _ = expr.args
-        factor = rf"\left({self._print(size)}\right)" if size.is_Add else self._print(size)
-        return rf"{factor}\," * (size != 1) + f"d{self._print(variable)}"
-
     def _print_Float(self, expr: sp.Float) -> str:
         digits, _, power = f"{float(expr):.6g}".partition("e")
         return digits + (rf" \cdot 10^{{{int(power)}}}" if power else "")
 
 
-def printer(kind: type[Text] | type[Latex], bare: Sequence[sp.Expr]) -> Any:
-    """One that writes the functions in `bare` without their arguments."""
-    made = kind()
-    made.bare = bare
-    return made
-
-
 def plain(expr: sp.Basic, bare: Sequence[sp.Expr] = ()) -> str:
-    return str(printer(Text, bare).doprint(expr))
+    return str(Text(bare).doprint(expr))
