@@ -17,7 +17,6 @@ import ruinspec as rs
 DOCS = Path(__file__).parent
 FILES = [path for path in sorted(DOCS.parent.glob("models/*/*.py")) if path.stem not in ("__init__", "reproduce")]
 TOL = 1e-3  # finer than a picture shows
-VIEWS = {"lifetime_drawdown": {"w": (5, 55), "peak": (15, 80)}}  # to include peaks under the safe level
 ESCAPES = {r"\\": r"\cr ", r"\,": r"\thinspace ", r"\:": r"\ ", r"\!": ""}  # Markdown would take these for its own
 OPENING = """\
 # Gallery
@@ -60,7 +59,7 @@ def picture(model, name):
     """The path from the page. A palette keeps the file small."""
     path = DOCS / "pictures" / f"{name}.png"
     if not path.exists():
-        figure = rs.solve(model, tol=TOL).plot(**VIEWS.get(name, {}))
+        figure = rs.solve(model, tol=TOL).plot()
         figure.savefig(raw := io.BytesIO(), format="png", dpi=64)
         Image.open(raw).convert("RGB").quantize(96, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
     return path.relative_to(DOCS).as_posix()

@@ -57,7 +57,7 @@ print(by_hand)
 # %%
 derivation = rs.derive(model)
 for boundary in derivation.primal.boundaries:
-    print(f"{boundary.condition}: {boundary.reason}")
+    print(boundary)
 
 # %% [markdown]
 # ## The exact solution

@@ -48,7 +48,7 @@ model = rs.load("annuity_constant_hazard")
 derivation = rs.derive(model)
 print(derivation.reduced)
 for boundary in derivation.reduced.boundaries:
-    print(boundary.condition)
+    print(boundary)
 
 # %% [markdown]
 # ## The Legendre transform
@@ -66,7 +66,7 @@ for boundary in derivation.reduced.boundaries:
 dual = derivation.dual
 print(dual)
 for boundary in dual.boundaries:
-    print(f"{boundary.condition}: {boundary.reason}")
+    print(boundary)
 constants = {constant.name: constant.value for constant in derivation.constants}
 print(f"The exact frontiers: nb = {constants['nb']:.5f}, n0 = {constants['n0']:.5f}")
 

@@ -49,9 +49,10 @@ _HOMES = {
     "_solution": ["Solution", "solve"],
     "_studying": ["study"],
     "_sweeping": ["sweep"],
-    "derivation.form": ["Form"],
+    "_verifying": ["verify"],
     "derivation.result": ["Derivation", "derive"],
     "errors": ["ConvergenceError", "RuinspecError", "SpecError", "TableError", "UnsupportedError"],
+    "forms.form": ["Form"],
     "mortality.laws": ["gompertz", "makeham"],
     "mortality.life_table": ["LifeTable"],
     "spec.base": ["value_of"],
@@ -61,7 +62,6 @@ _HOMES = {
     "spec.hjb": ["HJB"],
     "spec.model": ["Model"],
     "spec.objectives": ["Exit", "LifetimeRuin", "Maximize", "Minimize"],
-    "verification.claims": ["verify"],
     "verification.verdict": ["Verdict"],
 }
 
@@ -71,9 +71,10 @@ if _typing.TYPE_CHECKING:
     from ruinspec._solution import Solution, solve
     from ruinspec._studying import study
     from ruinspec._sweeping import sweep
-    from ruinspec.derivation.form import Form
+    from ruinspec._verifying import verify
     from ruinspec.derivation.result import Derivation, derive
     from ruinspec.errors import ConvergenceError, RuinspecError, SpecError, TableError, UnsupportedError
+    from ruinspec.forms.form import Form
     from ruinspec.mortality.laws import gompertz, makeham
     from ruinspec.mortality.life_table import LifeTable
     from ruinspec.spec.base import value_of
@@ -83,7 +84,6 @@ if _typing.TYPE_CHECKING:
     from ruinspec.spec.hjb import HJB
     from ruinspec.spec.model import Model
     from ruinspec.spec.objectives import Exit, LifetimeRuin, Maximize, Minimize
-    from ruinspec.verification.claims import verify
     from ruinspec.verification.verdict import Verdict
 else:
 

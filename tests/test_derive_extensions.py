@@ -3,9 +3,11 @@
 import attrs
 import pytest
 import sympy as sp
+from click.testing import CliRunner
 from sympy.stats import Exponential
 
 import ruinspec as rs
+from ruinspec.cli import main
 
 r, mu, sigma, lam, c, c1, eps, lam_x, lam_y = sp.symbols("r mu sigma lam c c1 eps lam_x lam_y", positive=True)
 premium, freq, nu = sp.symbols("premium freq nu", positive=True)
@@ -58,6 +60,34 @@ def test_values_of_two_regimes():
     assert rs.verify(case, value={"on": x / (1 + r), "off": off}).status == "refuted"
     with pytest.raises(rs.SpecError, match="on, off"):
         rs.verify(case, value=on)
+
+
+@pytest.mark.parametrize(
+    ("values", "status", "said"),
+    [
+        (["on=(x + 2*x/(1 + r))/(2 + r)", "off = 2*x/(1 + r)"], 0, "proved"),
+        (["on=x/(1 + r)", "off=2*x/(1 + r)"], 1, "refuted"),
+        (["x/(1 + r)"], 2, "REGIME=EXPR once for each of on, off"),
+        (["on=x"], 2, "REGIME=EXPR once for each of on, off"),
+        (["on=x", "on=x"], 2, "on twice"),
+        (["on=x", "of=x"], 2, "Did you mean 'off'"),
+    ],
+)
+def test_the_command_takes_a_value_for_each_regime(tmp_path, values, status, said):
+    (tmp_path / "two.py").write_text(
+        "import sympy as sp, ruinspec as rs\n"
+        "x, size, r = *sp.symbols('x size', real=True), sp.Symbol('r', positive=True)\n"
+        "model = rs.Model(name='two', parameters={r: 0.1}, states=[rs.State(x, -x, 1)],\n"
+        "    objective=rs.Minimize(size * x, r),\n"
+        "    regimes=[rs.Regime('on', {'off': 1}, {size: 1}), rs.Regime('off', where={size: 2})])\n"
+    )
+    result = CliRunner().invoke(main, ["verify", str(tmp_path / "two.py"), *(f"--value={each}" for each in values)])
+    assert result.exit_code == status and said in result.output, result.output
+
+
+def test_the_command_takes_one_value_without_regimes():
+    result = CliRunner().invoke(main, ["verify", "self_annuitization", "--value=1", "--value=w"])
+    assert result.exit_code == 2 and "no regimes" in result.output
 
 
 def test_an_impulse_gives_a_quasi_variational_inequality():

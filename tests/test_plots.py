@@ -10,7 +10,8 @@ import pytest
 import sympy as sp
 
 import ruinspec as rs
-from ruinspec.plotting.readers import _unclear
+from ruinspec.plotting.readers import _unclear, reader_of
+from ruinspec.plotting.view import moved, view_of
 
 w = sp.Symbol("w", real=True)
 # Young (2004) at the defaults of `unconstrained`: r = 0.02, lam = 0.04, and half the squared Sharpe ratio is 0.02.
@@ -220,3 +221,16 @@ def test_csv_is_neither_overwritten_nor_half_written(unconstrained, tmp_path):
     assert [each.read_text() for each in tmp_path.iterdir()] == ["mine"]
     unconstrained.to_csv(path, w=1, overwrite=True)
     assert path.read_text().startswith("w,value")
+
+
+def test_a_map_with_a_running_extreme_shows_where_things_happen_and_has_no_holes():
+    """Peaks under the safe level of 50 behave differently from those above it, and ruin is at half the peak."""
+    solution = rs.solve(rs.load("lifetime_drawdown"), tol=1e-3)
+    panel = solution.plot().axes[0]
+    (least, most), (lowest, highest) = panel.get_xlim(), panel.get_ylim()
+    assert lowest < 30 and 60 < highest < 90
+    assert least < 0.6 * lowest and 50 < most < 60
+    reader = reader_of(solution._solved)
+    wealth, peak = np.linspace(least, most, 30), np.linspace(lowest, highest, 30)[:, None]
+    values = reader.read(moved(view_of(reader, {}).point, {2: wealth, 3: peak})).fields[0]
+    assert (np.isfinite(values) == (wealth <= peak).ravel()).all()

@@ -3,12 +3,46 @@
 import ast
 import sys
 from collections import Counter
+from functools import cache
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).parents[1]
-LAYERS = ["spec", "compilers.problem", "compilers.symbolic", "compilers.discrete", "compilers.emit", "", "cli"]
+# A module belongs to the entry that names it, or else to its own package's. It may import from there and from above.
+LAYERS = [
+    "compilers models",  # the bare packages, which hold nothing
+    "compilers.kernels",
+    "errors compilers.tabulated",
+    "compilers.numpy_code",
+    "typesetting",
+    "spec",
+    "mortality.rates",
+    "mortality.reading",
+    "mortality",
+    "compilers.problem",
+    "compilers.symbolic",
+    "compilers.symbolic.closed",
+    "compilers.discrete",
+    "compilers.emit",
+    "compilers.emit.textbook",
+    "forms",
+    "verification",
+    "derivation.notation",
+    "derivation.steps",
+    "derivation",
+    "simulation plotting",
+    "_files _workers _tabulating _loading _compiling",
+    "_teaching _expecting",
+    "_emitting _solution _verifying",
+    "_studying _sweeping",
+    "__init__",
+    "report reproduction",
+    "models.bayraktar_young models.liang_young models.literature models.milevsky_moore_young models.uratani models.wang",
+    "cli",
+    "__main__",
+]
+LAYER_OF = {name: k for k, names in enumerate(LAYERS) for name in names.split()}
 KERNELS = sorted((ROOT / "compilers" / "kernels").glob("*.py"))
 
 
@@ -21,19 +55,55 @@ def imports(path):
             yield from (f"{'.' * node.level}{node.module or ''}.{alias.name}" for alias in node.names)
 
 
-def layer(name):
-    """Errors and kernels, which all may use, are layer -1."""
-    if name.startswith(("errors", "compilers.kernels", "compilers.numpy_code", "compilers.tabulated")):
-        return -1
-    return next((k for k, prefix in enumerate(LAYERS) if prefix and name.startswith(prefix)), LAYERS.index(""))
+def dotted(path):
+    """A module's name inside ruinspec."""
+    name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+    return name.removeprefix("ruinspec.").removesuffix(".__init__")
 
 
-@pytest.mark.parametrize("folder", ["spec", "compilers.symbolic", "compilers.discrete", "compilers.emit", ""])
-def test_imports_run_one_way(folder):
-    paths = [path for path in (ROOT / "ruinspec" / folder.replace(".", "/")).glob("*.py") if path.stem != "__main__"]
-    ours = [(path.name, name) for path in paths for name in imports(path) if name.partition(".")[0] == "ruinspec"]
-    assert ours
-    assert [(file, name) for file, name in ours if layer(name.partition(".")[2]) > layer(folder)] == []
+FILES = [path for top in ("ruinspec", "compilers", "models") for path in (ROOT / top).rglob("*.py")]
+MODULES = {dotted(path): path for path in FILES if dotted(path) == dotted(path.resolve())}  # not through the links
+
+
+def running_nodes(node):
+    """Every node, those inside functions included, but for what only a type checker reads."""
+    yield node
+    for_types = isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
+    for child in node.orelse if for_types else ast.iter_child_nodes(node):
+        yield from running_nodes(child)
+
+
+@cache
+def used_by(module):
+    """The modules of ours that it imports, at once or later."""
+    path, names = MODULES[module], []
+    for node in running_nodes(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            package = f"ruinspec.{dotted(path.with_name('__init__.py'))}".removesuffix(".__init__")
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            names += [f"{source}.{alias.name}" for alias in node.names]
+    ours = [name.partition(".")[2] for name in names if name.partition(".")[0] == "ruinspec"]
+    return {name if name in MODULES else name.rpartition(".")[0] or "__init__" for name in ours}
+
+
+def layer(module):
+    """A new package, or a new module at the top, fails here until it is given a place."""
+    if module in LAYER_OF or MODULES[module].stem == "__init__":
+        return LAYER_OF[module]
+    return LAYER_OF[module.rpartition(".")[0]]
+
+
+def test_imports_run_one_way():
+    assert {"plotting.figures", "spec.model"} <= used_by("_solution")  # one is imported late, the other at once
+    assert "compilers.kernels.errors" in used_by("compilers.kernels.conditions")  # by a relative import
+    assert [(module, used) for module in MODULES for used in used_by(module) if layer(used) > layer(module)] == []
+
+
+def test_no_modules_import_each_other():
+    """A cycle raises an error that names it."""
+    assert set(TopologicalSorter({module: used_by(module) for module in MODULES}).static_order()) == set(MODULES)
 
 
 def test_kernels_import_only_numpy_scipy_and_each_other():

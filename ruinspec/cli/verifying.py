@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
+from ruinspec import _verifying
 from ruinspec.cli.formulas import parse
 from ruinspec.cli.options import with_model
-from ruinspec.derivation.form import Form
 from ruinspec.derivation.result import derive
 from ruinspec.errors import SpecError, unknown_name
+from ruinspec.forms.form import Form
 from ruinspec.spec.base import Spec
-from ruinspec.verification import claims
 from ruinspec.verification.reading import vocabulary
 
 
@@ -38,7 +38,7 @@ def verify(model: Spec, values: tuple[str, ...], controls: tuple[str, ...], equa
         if not equals or name in rules:
             raise SpecError(f"--control takes name=formula, once for each control, not {pair!r}.")
         rules[name] = parse(text, symbols, "--control")
-    verdict = claims.verify(
+    verdict = _verifying.verify(
         model,
         _claimed_value(values, form) if values else None,
         rules,

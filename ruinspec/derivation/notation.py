@@ -7,7 +7,7 @@ import sympy as sp
 
 from ruinspec.compilers.symbolic.algebra import is_zero
 from ruinspec.compilers.symbolic.facts import Facts
-from ruinspec.derivation.spelling import rewritten, spelled
+from ruinspec.forms.spelling import rewritten, spelled
 from ruinspec.typesetting.prose import Block, Prose, Step, equality, flattened
 
 LONG = 5  # operations that earn a name for a coefficient with a power of a sum in it

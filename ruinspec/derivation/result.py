@@ -11,10 +11,7 @@ from ruinspec.compilers.symbolic.legendre import NoDual, dual_of
 from ruinspec.compilers.symbolic.pipeline import Reduction, reduce_spec
 from ruinspec.compilers.symbolic.reach import level_within_reach
 from ruinspec.compilers.symbolic.shortening import neat
-from ruinspec.derivation.dual_form import DualForm
-from ruinspec.derivation.form import Form
 from ruinspec.derivation.notation import Constant, Notation
-from ruinspec.derivation.spelling import spelled
 from ruinspec.derivation.steps import (
     conditions,
     dual,
@@ -26,6 +23,9 @@ from ruinspec.derivation.steps import (
     statement,
     switching,
 )
+from ruinspec.forms.dual_form import DualForm
+from ruinspec.forms.form import Form
+from ruinspec.forms.spelling import spelled
 from ruinspec.spec.base import Spec, checked_spec
 from ruinspec.typesetting import rendering
 from ruinspec.typesetting.prose import Step

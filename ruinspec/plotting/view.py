@@ -69,6 +69,7 @@ def view_of(reader: Reader, given: Mapping[str, Any]) -> View:
     rows = rows or [row for row in range(STATES, len(point)) if row not in fixed][:1]
     if not rows:
         raise SpecError(f"Every coordinate is fixed. Leave one out, or give a range, as in {layout.states[0]}=(0, 1).")
+    ranges = _extreme_ranges(reader, point, rows) | ranges
     axes: dict[int, Range] = {}
     for row in reversed(rows):
         known = axes | {other: ranges[other] for other in rows if other != row and other in ranges}
@@ -102,13 +103,37 @@ def _parsed(layout: Layout, point: Array, given: Mapping[str, Any]) -> tuple[Arr
     return point, fixed, ranges
 
 
+def _extreme_ranges(reader: Reader, point: Array, rows: Sequence[int]) -> dict[int, Range]:
+    """In a map of a state and its running extreme, the extreme covers the stretch that was solved for.
+
+    A line through one point would not show it, since the state's level there cuts the extreme's range short.
+    """
+    layout, answers, states = reader.layout, reader.solved.answers, {row - STATES for row in rows}
+    if answers is None or states != set(layout.kept) or states not in map(set, layout.ordered):
+        return {}
+    unordered, found = replace(layout, ordered=()), {}
+    for axis, state in enumerate(layout.kept):
+        if all(end.kind != "reflecting" for end in answers.equation.axes[axis].ends):
+            levels = np.concatenate(
+                [unordered.levels_at(axis, end, point, state) for end in answers.promised[STATES + axis]]
+            )
+            if len(levels) > 1:
+                found[STATES + state] = _including_asked(reader, state, levels.min(), levels.max())
+    return found
+
+
 def _range(reader: Reader, lines: Array, state: int) -> Range:
     """The levels of a state that matter on any of the lines through these points."""
     found = np.array([_line_range(reader, point, state) for point in lines.T])
     low, high = found[:, 0].min(), found[:, 1].max()
     if not low < high:
         raise SpecError(f"No range of {reader.layout.states[state]} is left to draw. Fix the others elsewhere.")
-    if reader.asked is not None:  # the points solved for are in view, unless they would dwarf the rest
+    return _including_asked(reader, state, low, high)
+
+
+def _including_asked(reader: Reader, state: int, low: float, high: float) -> Range:
+    """The points solved for are in view, unless they would dwarf the rest."""
+    if reader.asked is not None:
         x = reader.asked[STATES + state]
         x = x[np.abs(x - (low + high) / 2) < 3 * (high - low)]
         low, high = x.min(initial=low), x.max(initial=high)

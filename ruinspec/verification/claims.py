@@ -1,98 +1,30 @@
-"""`verify`: from a target and its claims to a verdict."""
+"""The verdict on one claim about one form: a value, an equation, or rules for the controls."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-import attrs
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ruinspec.compilers.problem import Chart, Region
+from ruinspec.compilers.problem import Region
 from ruinspec.compilers.symbolic.algebra import exact
 from ruinspec.compilers.symbolic.cells import Cell
-from ruinspec.derivation import result
-from ruinspec.derivation.dual_form import DualForm
-from ruinspec.derivation.form import Form
-from ruinspec.derivation.regimes import in_every_regime
-from ruinspec.derivation.relations import tidied
-from ruinspec.derivation.spelling import rewritten
 from ruinspec.errors import SpecError, UnsupportedError, unknown_name
-from ruinspec.spec.base import checked_spec
+from ruinspec.forms.dual_form import DualForm
+from ruinspec.forms.form import Form
+from ruinspec.forms.spelling import rewritten
 from ruinspec.verification.duals import Pasting, between_free_boundaries
 from ruinspec.verification.ends import end_statements, tends
 from ruinspec.verification.equations import equation_statement, on_equation, solvable_for
-from ruinspec.verification.links import Reading, check_supported, gains_in_readings, gains_of
+from ruinspec.verification.links import Reading, gains_in_readings, gains_of
 from ruinspec.verification.points import NoValue, Point
 from ruinspec.verification.reading import in_jets, read
 from ruinspec.verification.trial import STEPS, Failure, Statement, Trial, nonzero
 from ruinspec.verification.values import Candidate
-from ruinspec.verification.verdict import Check, Verdict
+from ruinspec.verification.verdict import Verdict
 
 Rules = dict[sp.Symbol, sp.Expr]
-
-
-def verify(target: Any, value: Any = None, controls: Mapping[Any, Any] | None = None, equation: Any = None) -> Verdict:
-    """Check a value, controls or an equation against a model or a `Form`, for all admissible parameters."""
-    form = target if isinstance(target, Form) else result.derive(checked_spec(target)).primal
-    by_regime = isinstance(controls, Mapping) and any(isinstance(each, Mapping) for each in controls.values())
-    policies = _per_regime(form, controls, "controls") if by_regime else {form: {} if controls is None else controls}
-    rules = {each: _read_controls(each, policy) for each, policy in policies.items()}
-    equations = {} if equation is None else _per_regime(form, equation, "equation")
-    values = {} if value is None else {e: read_value(e, v) for e, v in _per_regime(form, value, "value").items()}
-    if not values and not any(rules.values()) and not equations:
-        raise SpecError("There is nothing to verify. Give a value, controls or an equation.")
-    if values and len(values) < len(form._system):
-        raise SpecError(f"The regimes' values depend on each other. Give a dict with {', '.join(form.regimes)}.")
-    checks, conditions = list[Check](), list[sp.Basic]()
-    for each in form._system:
-        check_supported(each)
-        verdicts = [_equation_verdict(each, equations[each])] if each in equations else []
-        if values and each._whole.extension:
-            others: dict[int | None, sp.Expr] = {other._position: claim for other, claim in values.items()}
-            verdicts.append(value_verdict(each, values[each], rules.get(each), others=others))
-        elif values:
-            verdicts.append(_conditional_verdict(each, values[each], rules[each]))
-        elif rules.get(each):
-            verdicts.append(_controls_verdict(each, rules[each]))
-        checks += [attrs.evolve(check, name=each._titled(check.name)) for one in verdicts for check in one.checks]
-        conditions += [each._public(relation) for one in verdicts for relation in one.conditions]
-    return Verdict(tuple(checks), tuple(tidied(in_every_regime(conditions, len(form._system)), form._facts)))
-
-
-def _per_regime(form: Form, claim: Any, what: str) -> dict[Form, Any]:
-    """A dict goes by the regimes' names; anything else is about the form's own regime."""
-    if not isinstance(claim, Mapping):
-        return {form: claim}
-    if not form.regimes or not claim:
-        raise SpecError(f"{what} is a dict that names no regime of the model. Give it directly.")
-    for name in claim:
-        if name not in form.regimes:
-            raise unknown_name("regime", str(name), form.regimes)
-    return {form.regimes[name]: each for name, each in claim.items()}
-
-
-def _conditional_verdict(form: Form, value: sp.Expr, rules: Rules) -> Verdict:
-    """A value that fails only at other numbers than the model's is held to the case that these numbers select."""
-    verdict = value_verdict(form, value, rules)
-    if (example := verdict.counterexample) is None:
-        return verdict
-    numbers = {symbol: example.point[symbol.name] for symbol in form._facts.values}
-    if numbers == form._facts.values:
-        return verdict
-    given = _solved(form)[1]
-    with suppress(NoValue):
-        if all(map(Point({symbol: exact(sp.Float(number)) for symbol, number in numbers.items()}), given)):
-            return verdict
-    return value_verdict(form, value, rules, given)
-
-
-def _solved(form: Form) -> tuple[sp.Expr | None, list[sp.Basic]]:
-    """The model's closed form, and the relations in the parameters under which it holds."""
-    solved = result.derive(form._reduction.spec)
-    if solved.closed_form is None:
-        return None, []
-    return solved.closed_form, [relation for relation in solved.conditions if form._facts.is_constant(relation)]
 
 
 def value_verdict(
@@ -135,7 +67,7 @@ def read_value(form: Form, value: Any) -> sp.Expr:
     return claim
 
 
-def _read_controls(form: Form, controls: Any) -> Rules:
+def read_controls(form: Form, controls: Any) -> Rules:
     if not isinstance(controls, Mapping):
         raise SpecError(f"controls must be a dict, such as {{'pi': w/2}}, not {controls!r}.")
     declared, rules = {u.name: u for u in form._controls}, {}
@@ -147,14 +79,14 @@ def _read_controls(form: Form, controls: Any) -> Rules:
             raise SpecError(f"The control {name} is given twice. Keep one.")
         rules[declared[name]] = read(rule, form, f"The control {name}")
         if declared[name] in form._answered[1]:  # a response may be written in the controls that it answers
-            answered = {u: best for u, best in _optimizers(form).items() if u not in form._answered[1]}
+            answered = {u: best for u, best in optimizers_in_jets(form).items() if u not in form._answered[1]}
             rules[declared[name]] = rewritten(rules[declared[name]], answered.get)
         if rules[declared[name]].has(*declared.values()):
             raise SpecError(f"The rule for {name} holds a control. Write it in the states and the value's derivatives.")
     return rules
 
 
-def _optimizers(form: Form) -> Rules:
+def optimizers_in_jets(form: Form) -> Rules:
     if form._problem.links:  # in the gains, which a trial writes out
         return {u: form._chart.scales.get(u, 1) * form._best[u] for u in form._controls}
     return {u: in_jets(best, form) for u, best in form.optimizers.items()}
@@ -166,7 +98,7 @@ def _region(form: Form, *claims: sp.Expr) -> Region:
     own = tuple(entry for entry in problem.region if entry[0] not in [u.symbol for u in problem.choices])
     if not claims or form._whole is primal:
         return own
-    held = sp.Tuple(*claims, *_optimizers(form).values()).free_symbols
+    held = sp.Tuple(*claims, *optimizers_in_jets(form).values()).free_symbols
     others = [x for x in primal.states if x in held and x not in problem.states]
     return (*own, *(entry for entry in primal.region if entry[0] in others))
 
@@ -203,43 +135,25 @@ def _jet_trial(form: Form, region: Region, *claims: sp.Expr) -> Trial:
     return trial
 
 
-def _equation_verdict(form: Form, equation: Any) -> Verdict:
+def equation_verdict(form: Form, equation: Any) -> Verdict:
     claim = read(equation.lhs - equation.rhs if isinstance(equation, sp.Eq) else equation, form, "The equation")
-    optimizers = _optimizers(form) if claim.has(*form._controls) else {}
+    optimizers = optimizers_in_jets(form) if claim.has(*form._controls) else {}
     own = {*form._facts.values, *form._problem.jets, *form._problem.jets.variables}
     strays = claim.free_symbols - claim.atoms(Reading) - own
     trial = _jet_trial(form, _region(form, claim) if strays else _region(form), claim)
     return trial.verdict([equation_statement(form, claim, optimizers, trial)])
 
 
-def _controls_verdict(form: Form, rules: Rules) -> Verdict:
-    """Rules in the value's derivatives are compared with the optimizers; others need the value itself."""
-    jets, best = form._problem.jets, _optimizers(form)
-    explicit = [u for u, rule in rules.items() if not rule.has(*jets, Reading) and best[u].has(*jets, *form._gains)]
-    if not explicit:
-        trial = _jet_trial(form, _region(form, *rules.values()), *rules.values())
-        verdict = trial.verdict(_control_statement(form, u, rule, trial) for u, rule in rules.items())
-        if verdict or form._whole is not form._reduction.primal:
-            return verdict
-    declared = {u: rewritten(rule, form._chart.coordinates.get) for u, rule in rules.items()}
-    primal = Form(form._reduction, form._reduction.primal, Chart())
-    known = {*form._facts.values, *primal._problem.jets.variables}
-    if form._whole is primal._whole or sp.Tuple(*declared.values()).free_symbols <= known:
-        value, given = _solved(form)
-        if value is not None:
-            return value_verdict(primal, in_jets(value, primal), declared, given)
-    if explicit:
-        raise UnsupportedError(
-            f"The rule for {explicit[0]} cannot be checked alone, since the value has no closed form here. "
-            f"Give the value too, or write the rule in the derivatives of {form.unknown}."
-        )
-    return verdict
+def rules_verdict(form: Form, rules: Rules) -> Verdict:
+    """For rules that are compared with the optimizers whatever the value's derivatives are."""
+    trial = _jet_trial(form, _region(form, *rules.values()), *rules.values())
+    return trial.verdict(_control_statement(form, u, rule, trial) for u, rule in rules.items())
 
 
 def _control_statement(
     form: Form, u: sp.Symbol, rule: sp.Expr, trial: Trial, claim: Candidate | None = None
 ) -> Statement:
-    read_in, best = trial.pinned if claim is None else claim.of, _optimizers(form)
+    read_in, best = trial.pinned if claim is None else claim.of, optimizers_in_jets(form)
     gap = sp.Add(read_in(rule), -read_in(best[u]), evaluate=False)
     equation = trial.pinned(form._elimination.equation)
     unknowns = solvable_for(equation, form)

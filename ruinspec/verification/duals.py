@@ -8,9 +8,9 @@ from ruinspec.compilers.problem import Axis, End
 from ruinspec.compilers.symbolic.algebra import solutions
 from ruinspec.compilers.symbolic.kinks import switches
 from ruinspec.compilers.symbolic.legendre import DualEnd
-from ruinspec.derivation.dual_form import DualForm
-from ruinspec.derivation.form import Form
 from ruinspec.errors import UnsupportedError
+from ruinspec.forms.dual_form import DualForm
+from ruinspec.forms.form import Form
 from ruinspec.verification.points import NoValue, Point
 from ruinspec.verification.reading import slope
 

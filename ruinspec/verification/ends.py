@@ -9,7 +9,7 @@ from ruinspec.compilers.problem import End
 from ruinspec.compilers.symbolic.algebra import as_linear, linear_parts
 from ruinspec.compilers.symbolic.boundaries import tangent_terms
 from ruinspec.compilers.symbolic.cells import Approach, Cell, Growth
-from ruinspec.derivation.boundaries import classified_late, pushing_action
+from ruinspec.forms.boundaries import classified_late, pushing_action
 from ruinspec.verification.points import NotReal, NoValue, Point
 from ruinspec.verification.trial import Failure, Statement
 from ruinspec.verification.values import Candidate

@@ -9,8 +9,8 @@ import sympy as sp
 from ruinspec.compilers.symbolic.algebra import linear_parts
 from ruinspec.compilers.symbolic.cells import Cell
 from ruinspec.compilers.symbolic.quotients import single
-from ruinspec.derivation.form import Form
-from ruinspec.derivation.spelling import rewritten
+from ruinspec.forms.form import Form
+from ruinspec.forms.spelling import rewritten
 from ruinspec.verification.links import Reading
 from ruinspec.verification.points import NotReal, NoValue, Point
 from ruinspec.verification.trial import Failure, Statement, Trial

@@ -7,10 +7,10 @@ from sympy.core.function import AppliedUndef
 
 from ruinspec.compilers.symbolic.algebra import is_zero, linear_parts
 from ruinspec.compilers.symbolic.facts import Facts
-from ruinspec.derivation.form import Form
-from ruinspec.derivation.links import gains, steering
-from ruinspec.derivation.spelling import rewritten
 from ruinspec.errors import UnsupportedError
+from ruinspec.forms.form import Form
+from ruinspec.forms.links import gains, steering
+from ruinspec.forms.spelling import rewritten
 from ruinspec.typesetting.printers import plain
 
 TOTALS = (sp.Integral, sp.Sum)

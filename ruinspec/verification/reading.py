@@ -8,9 +8,9 @@ from sympy.core.function import AppliedUndef
 from ruinspec.compilers.symbolic.algebra import derivative, exact
 from ruinspec.compilers.symbolic.cells import KINKED
 from ruinspec.compilers.symbolic.facts import CLOCK, Accrual, Facts
-from ruinspec.derivation.form import Form
-from ruinspec.derivation.spelling import nested_function, rewritten
 from ruinspec.errors import SpecError, UnsupportedError, unknown_name
+from ruinspec.forms.form import Form
+from ruinspec.forms.spelling import nested_function, rewritten
 from ruinspec.spec.fields import expression
 from ruinspec.spec.functions import AnnuityPrice
 from ruinspec.verification.links import in_readings

@@ -15,9 +15,9 @@ from ruinspec.compilers.symbolic.algebra import exact, linear_parts
 from ruinspec.compilers.symbolic.cells import KINKED, Cell
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.compilers.symbolic.quotients import Budget
-from ruinspec.derivation.relations import regional_relations
-from ruinspec.derivation.spelling import rewritten, spelled
 from ruinspec.errors import UnsupportedError
+from ruinspec.forms.relations import regional_relations
+from ruinspec.forms.spelling import rewritten, spelled
 from ruinspec.verification.points import NoValue, Point
 from ruinspec.verification.verdict import Check, Counterexample, Status, Verdict
 

@@ -10,8 +10,8 @@ from sympy.core.relational import Relational
 from ruinspec.compilers.symbolic.algebra import solutions
 from ruinspec.compilers.symbolic.cells import Cell
 from ruinspec.compilers.symbolic.kinks import switches
-from ruinspec.derivation.form import Form
-from ruinspec.derivation.spelling import rewritten
+from ruinspec.forms.form import Form
+from ruinspec.forms.spelling import rewritten
 from ruinspec.typesetting.printers import plain
 from ruinspec.verification.points import DIGITS, NotReal, NoValue, Point
 from ruinspec.verification.reading import slope

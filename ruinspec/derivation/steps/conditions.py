@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ruinspec.derivation.notation import Notation
-from ruinspec.derivation.regimes import in_every_regime
-from ruinspec.derivation.relations import regional_relations, strongest, tidied
+from ruinspec.forms.regimes import in_every_regime
+from ruinspec.forms.relations import regional_relations, strongest, tidied
 from ruinspec.typesetting.prose import Block, Step, equality, listed
 
 if TYPE_CHECKING:

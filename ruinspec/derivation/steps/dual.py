@@ -7,10 +7,10 @@ import sympy as sp
 
 from ruinspec.compilers.symbolic.legendre import NoDual
 from ruinspec.compilers.symbolic.shortening import neat
-from ruinspec.derivation.dual_form import DualForm
 from ruinspec.derivation.notation import Notation
 from ruinspec.derivation.steps.equation import inequalities
 from ruinspec.derivation.steps.limits import boundary_blocks
+from ruinspec.forms.dual_form import DualForm
 from ruinspec.typesetting.operators import Extremum
 from ruinspec.typesetting.prose import Block, Step, equality, listed
 

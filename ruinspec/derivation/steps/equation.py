@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ruinspec.compilers.symbolic.elimination import Optimum
-from ruinspec.derivation.form import Form
 from ruinspec.derivation.notation import Notation
+from ruinspec.forms.form import Form
 from ruinspec.spec.hjb import HJB
 from ruinspec.typesetting.operators import Extremum
 from ruinspec.typesetting.prose import Block, Step, equality, listed

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ruinspec.compilers.symbolic.facts import CLOCK
-from ruinspec.derivation.form import Form
 from ruinspec.derivation.notation import Notation
 from ruinspec.derivation.steps.equation import inequalities, optimal_controls, optimized_equation
 from ruinspec.derivation.steps.limits import boundary_blocks
+from ruinspec.forms.form import Form
 from ruinspec.spec.base import value_of
 from ruinspec.typesetting.prose import Block, Step, equality
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from ruinspec.derivation.boundaries import Boundary
-from ruinspec.derivation.form import Form
 from ruinspec.derivation.notation import Notation
+from ruinspec.forms.boundaries import Boundary
+from ruinspec.forms.form import Form
 from ruinspec.typesetting.prose import Block, Step, listed
 
 if TYPE_CHECKING:

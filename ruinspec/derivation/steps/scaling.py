@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ruinspec.compilers.problem import REGIME
-from ruinspec.derivation.form import Form
 from ruinspec.derivation.notation import Notation
 from ruinspec.derivation.steps.equation import inequalities, optimal_controls, optimized_equation
 from ruinspec.derivation.steps.limits import boundary_blocks
+from ruinspec.forms.form import Form
 from ruinspec.typesetting.prose import Block, Step, equality, listed
 
 if TYPE_CHECKING:

@@ -10,9 +10,10 @@ from ruinspec.compilers.symbolic.closed.search import find_solution
 from ruinspec.compilers.symbolic.closed.sheet import NoFormula, Sheet
 from ruinspec.compilers.symbolic.closed.stateless import without_accruals
 from ruinspec.derivation.notation import Constant, Notation
-from ruinspec.derivation.spelling import rewritten, spelled
 from ruinspec.errors import RuinspecError
+from ruinspec.forms.spelling import rewritten, spelled
 from ruinspec.typesetting.prose import Block, Step, equality
+from ruinspec.verification.claims import read_value, value_verdict
 
 if TYPE_CHECKING:
     from ruinspec.derivation.result import Derivation
@@ -77,8 +78,6 @@ def _conclusion(derivation: "Derivation", sheet: Sheet, notation: Notation) -> I
 
 
 def _verified(derivation: "Derivation", value: sp.Expr) -> str:
-    from ruinspec.verification.claims import read_value, value_verdict  # it derives forms in its turn
-
     form = derivation.primal
     try:
         verdict = value_verdict(form, read_value(form, value), steps=PROOF_STEPS)

@@ -8,10 +8,10 @@ import sympy as sp
 
 from ruinspec.compilers.symbolic.algebra import exact
 from ruinspec.compilers.symbolic.facts import Accrual
-from ruinspec.derivation.form import Form
-from ruinspec.derivation.links import draw_symbol
 from ruinspec.derivation.notation import Notation
-from ruinspec.derivation.spelling import rewritten
+from ruinspec.forms.form import Form
+from ruinspec.forms.links import draw_symbol
+from ruinspec.forms.spelling import rewritten
 from ruinspec.spec.display import bounds, extreme_level, law_clause, motion, noise_symbols, shifts
 from ruinspec.spec.dynamics import Impulse, Stop
 from ruinspec.spec.events import DRAW

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from ruinspec.compilers.symbolic.algebra import by_jets, linear_parts
-from ruinspec.derivation.form import Form
-from ruinspec.derivation.links import steering
 from ruinspec.derivation.notation import Notation
+from ruinspec.forms.form import Form
+from ruinspec.forms.links import steering
 from ruinspec.typesetting.prose import Block, Step, equality
 
 if TYPE_CHECKING:

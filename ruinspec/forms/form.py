@@ -11,10 +11,10 @@ from ruinspec.compilers.symbolic.adversary import against_adversaries
 from ruinspec.compilers.symbolic.algebra import by_jets
 from ruinspec.compilers.symbolic.elimination import Elimination, eliminate
 from ruinspec.compilers.symbolic.pipeline import Reduction
-from ruinspec.derivation.boundaries import Boundary, find_boundaries, without_unreached_exits
-from ruinspec.derivation.links import eliminate_steered, gains, steering
-from ruinspec.derivation.regimes import own_chart, own_problem
-from ruinspec.derivation.spelling import jet_meanings, nested_function, rewritten, spelled
+from ruinspec.forms.boundaries import Boundary, find_boundaries, without_unreached_exits
+from ruinspec.forms.links import eliminate_steered, gains, steering
+from ruinspec.forms.regimes import own_chart, own_problem
+from ruinspec.forms.spelling import jet_meanings, nested_function, rewritten, spelled
 from ruinspec.spec.hjb import HJB
 from ruinspec.typesetting.operators import Extremum
 from ruinspec.typesetting.printers import plain

@@ -8,7 +8,7 @@ import sympy as sp
 from ruinspec.compilers.problem import REGIME, Chart, End, Problem
 from ruinspec.compilers.symbolic.links import in_regime
 from ruinspec.compilers.symbolic.pipeline import Reduction
-from ruinspec.derivation.spelling import rewritten
+from ruinspec.forms.spelling import rewritten
 from ruinspec.spec.events import DRAW
 
 

@@ -8,8 +8,8 @@ import sympy as sp
 from ruinspec.compilers.symbolic.elimination import Elimination
 from ruinspec.compilers.symbolic.legendre import Dual, DualEnd
 from ruinspec.compilers.symbolic.pipeline import Reduction
-from ruinspec.derivation.boundaries import Boundary
-from ruinspec.derivation.form import Form
+from ruinspec.forms.boundaries import Boundary
+from ruinspec.forms.form import Form
 from ruinspec.typesetting.prose import Sentence, equality
 
 

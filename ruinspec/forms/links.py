@@ -10,12 +10,12 @@ from ruinspec.compilers.problem import Link, Problem
 from ruinspec.compilers.symbolic.algebra import linear_parts
 from ruinspec.compilers.symbolic.elimination import Case, Elimination, Optimum, eliminate
 from ruinspec.compilers.symbolic.optimizers import ControlGroup
-from ruinspec.derivation.spelling import rewritten
+from ruinspec.forms.spelling import rewritten
 from ruinspec.spec.dynamics import Singular
 from ruinspec.spec.events import DRAW, Law
 
 if TYPE_CHECKING:
-    from ruinspec.derivation.form import Form
+    from ruinspec.forms.form import Form
 
 
 def steering(problem: Problem) -> list[sp.Symbol]:

@@ -15,7 +15,7 @@ from ruinspec.typesetting.printers import plain
 from ruinspec.typesetting.prose import Sentence, equality
 
 if TYPE_CHECKING:
-    from ruinspec.derivation.form import Form
+    from ruinspec.forms.form import Form
 
 
 @attrs.frozen(repr=False)
