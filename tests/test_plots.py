@@ -11,7 +11,7 @@ import sympy as sp
 
 import ruinspec as rs
 from ruinspec.plotting.readers import _unclear, reader_of
-from ruinspec.plotting.view import moved, view_of
+from ruinspec.plotting.view import moved
 
 w = sp.Symbol("w", real=True)
 # Young (2004) at the defaults of `unconstrained`: r = 0.02, lam = 0.04, and half the squared Sharpe ratio is 0.02.
@@ -232,5 +232,6 @@ def test_a_map_with_a_running_extreme_shows_where_things_happen_and_has_no_holes
     assert least < 0.6 * lowest and 50 < most < 60
     reader = reader_of(solution._solved)
     wealth, peak = np.linspace(least, most, 30), np.linspace(lowest, highest, 30)[:, None]
-    values = reader.read(moved(view_of(reader, {}).point, {2: wealth, 3: peak})).fields[0]
+    with np.errstate(all="ignore"):
+        values = reader.read(moved(np.zeros(4), {2: wealth, 3: peak})).fields[0]
     assert (np.isfinite(values) == (wealth <= peak).ravel()).all()

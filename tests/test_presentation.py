@@ -70,7 +70,7 @@ def test_the_best_impulse_prints_as_a_maximum_over_its_size():
 
 def test_a_boundary_prints_as_a_sentence_and_stays_a_relation():
     matching, pasting = derived("american_put").primal.boundaries[-2:]
-    assert str(matching).startswith("At x = x_b: V(x_b) = K - x_b (value matching")
-    assert repr(pasting).startswith("At x = x_b: V_x(x_b) = -1 (smooth pasting")
+    assert str(matching).startswith("At x = x_b(t): V(x_b(t), t) = K - x_b(t) (value matching")
+    assert repr(pasting).startswith("At x = x_b(t): V_x(x_b(t), t) = -1 (smooth pasting")
     assert isinstance(pasting.condition, sp.Eq) and pasting.condition.rhs == -1
     assert str(derived("american_put").primal.boundaries[1]).startswith("At x = oo: no condition (")

@@ -38,7 +38,7 @@ LAYERS = [
     "_studying _sweeping",
     "__init__",
     "report reproduction",
-    "models.bayraktar_young models.liang_young models.literature models.milevsky_moore_young models.uratani models.wang",
+    " ".join(f"models.{path.parent.name}" for path in ROOT.glob("models/*/__init__.py")),
     "cli",
     "__main__",
 ]
