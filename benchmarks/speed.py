@@ -73,14 +73,25 @@ PROBLEMS = {
     "mix-rough": Problem(
         *FIXED_MIX, 0.189923624, 1e-4, [Peer("py-pde, warm", libraries.fixed_mix_gompertz, (120,), 0.1)]
     ),
-    "mix": Problem(*FIXED_MIX, 0.189923624, 1e-6, [Peer("by hand", by_hand.fixed_mix_gompertz, (60, 50), 10)]),
+    "mix": Problem(
+        *FIXED_MIX,
+        0.189923624,
+        1e-6,
+        [
+            Peer("by hand", by_hand.fixed_mix_gompertz, (60, 50), 10),
+            Peer("by hand, untuned", by_hand.fixed_mix_gompertz, (150, 100)),
+        ],
+    ),
     "annuity": Problem(
         "annuity_gompertz",
         ANNUITY | {"age": 65},
         {"w": 10},
         exact=0.331248774,
         accuracy=1e-6,
-        peers=[Peer("by hand", by_hand.annuity_gompertz, (20, 10), 3)],
+        peers=[
+            Peer("by hand", by_hand.annuity_gompertz, (20, 10), 3),
+            Peer("by hand, untuned", by_hand.annuity_gompertz, (50, 50)),
+        ],
         held=("A",),
     ),
     "all-ages": Problem(

@@ -14,7 +14,7 @@ class Roughness(NamedTuple):
     switching: bool  # a control changes its formula from place to place
     cheap: bool  # a further grid costs next to nothing, so the estimate may be generous
     dense: bool  # random jumps leave room for few grids, so the third order of a drift without noise is worth using
-    fed: bool  # other solutions enter, whose own errors may be of any order
+    mixed: bool  # a second state or a nested solution brings errors of other orders
 
 
 class Fit(NamedTuple):
@@ -73,7 +73,7 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
     least = (1.0 if kind.cheap else 0.6) * (2 if kind.switching else 1)
     if kind.cheap and order >= 2.5:
         least /= 2  # the changes still to come add up to a fifth of the last one at most
-    if share == 1 / 3 and 5.6 < before / last < 12 and not (kind.cheap or kind.switching or kind.fed):
+    if share == 1 / 3 and 5.6 < before / last < 12 and not (kind.cheap or kind.switching or kind.mixed):
         # The third order shows. Taking it out leaves less than a seventh of the last change.
         return Fit(observed, share, gain, 0.3, 1 / 7)
     return Fit(observed, share, gain, float(np.clip(3 / max(2**order - 1, 1e-9), least, most)))

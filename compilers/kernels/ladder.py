@@ -209,7 +209,12 @@ class Ladder:
         setting, line = self.top.setting, continuous(self.top.grid) == [STATES]
         stationary = self.top.grid[0].discrete and not (self.crowded and line)
         kind = Roughness(
-            self.top.acted, stationary, setting.equation.switching, line, line and self._dense, bool(setting.inputs)
+            self.top.acted,
+            stationary,
+            setting.equation.switching,
+            line,
+            line and self._dense,
+            bool(setting.inputs or self.top.grid[3:]),
         )
         fit = fitted(self._probed, np.maximum(np.abs(self._probed[-1]), setting.floor), setting.settle, kind)
         # Where controls keep an extreme still, a term of low order hides behind the second.
