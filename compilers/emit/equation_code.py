@@ -70,6 +70,8 @@ def write_equation(
             or any(len(g.candidates) != 1 or not g.complete for g in plan.groups)
         ):
             out.line("switching=True,")
+        if problem.links:
+            out.line("linked=True,")
         if relative:
             out.line("relative=True,")
         if problem.time is not None:

@@ -84,6 +84,7 @@ class Equation:
     linear: bool = False  # nothing is chosen, and there is no link
     nonlinear: bool = False
     switching: bool = False  # an optimal control may change its formula from place to place
+    linked: bool = False  # jumps, switches of regime or impulses read the value elsewhere
     relative: bool = False  # the unknown is multiplied by a factor of any size
     march: Any = None  # the time stepper, if there is time
     steady: bool = False  # nothing but the horizon depends on time
@@ -94,6 +95,11 @@ class Equation:
     time_bumps: Sequence[tuple[float, float]] = ()
     time_ripples: Sequence[tuple[float, float, float]] = ()  # from when, until when, and how often a rate may turn
     nested: Sequence[Any] = ()  # other equations' solutions that the terms call
+
+    @property
+    def delicate(self) -> bool:
+        """Whether a rough start may lead the corrected scheme to a policy that exploits it."""
+        return self.switching or self.linked
 
     @property
     def reflects(self) -> bool:

@@ -50,7 +50,7 @@ class Guess:
     def __init__(self, known: Level, nodes: Sequence[Array]) -> None:
         self.known = known.solved
         smooth = known.setting.corrected
-        widths = 4 if smooth else 2, 4 if smooth and not known.setting.equation.switching else 2, 1
+        widths = 4 if smooth else 2, 4 if smooth and not known.setting.equation.delicate else 2, 1
         self.stencils = [
             [stencil_on(mesh, x, width) for mesh, x in zip(known.grid, nodes, strict=True)] for width in widths
         ]

@@ -126,7 +126,7 @@ class Pilot:
         setting = Setting(self.equation, cells, sizes, default, rate, cut_discount, settle, floor, self.inputs)
         if self.bounded:
             setting = replace(setting, slack=known.setting.slack if known else self._slack(grid[0].nodes))
-        if self.bounded or not (self.grading.cut_horizon or self.inputs or self.equation.switching):
+        if self.bounded or not (self.grading.cut_horizon or self.inputs or self.equation.delicate):
             setting = replace(setting, lenience=1e-3)  # no twin is compared with these solves, so rough ones will do
         if self.floor is None and known is None:
             # The value's size is not known yet: a rough solve finds it.
