@@ -71,6 +71,7 @@ class End:
     value: sp.Expr | None = None
     reason: str = ""
     condition: sp.Expr | None = None  # in the jets: zero at a reflecting end
+    escapes: tuple[str, ...] = ()  # actions that, taken just short of this exit, may be better than it
 
 
 @attrs.frozen

@@ -83,6 +83,7 @@ def _frontiers(model: Model, tol: float) -> dict[Frontier, _Located] | None:
     if rough.answers is None:
         return {}
     equation, names = rough.answers.equation, rough.layout.actions
+    _refuse_escapes(rough.answers.ladders[0].top, names)
     stops = [isinstance(action, Stop) for action in model.actions]
     if not equation.axes and equation.march is None:
         taken = int(rough.answers.ladders[0].top.solved.action.max())
@@ -124,6 +125,18 @@ def _located(regions: Any, number: int, point: Any, tol: float, unit: float) -> 
             if share > 1e-5:
                 raise
             share *= 10
+
+
+def _refuse_escapes(level: Any, names: list[str]) -> None:
+    for face in level.setting.cells.faces:
+        if (
+            face.end.avoidable
+            and (taken := level.solved.action[face.nodes] * (level.solved.action[face.inner] == 0)).any()
+        ):
+            raise UnsupportedError(
+                f"The action {names[taken.max() - 1]!r} is taken just short of an exit, which `expect` cannot follow. "
+                "Declare the model without that exit, or with the action's payoff as the exit's value."
+            )
 
 
 def _refuse_actions(level: Any, names: list[str]) -> None:

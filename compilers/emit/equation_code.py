@@ -98,7 +98,7 @@ def _end(out: Writer, end: End, plan: Plan) -> str:
         return f"End({out.code(end.at)}, 'reflecting', condition={out.function(place, plan.conditions[end.condition])})"
     if end.value is None:
         return f"End({out.code(end.at)}, {end.kind!r})"
-    return f"End({out.code(end.at)}, 'fixed', {out.function(place, end.value)})"
+    return f"End({out.code(end.at)}, 'fixed', {out.function(place, end.value)}{', avoidable=True' * bool(end.escapes)})"
 
 
 def _write_kinks(out: Writer, prefix: str, plan: Plan, variable: sp.Symbol, ends: tuple[sp.Expr, ...]) -> None:

@@ -162,6 +162,8 @@ def _write_layout(out: Writer, reduction: Reduction, plan: Plan | None, chart: C
         out.line(f"nested=[{nested}],")
     if reduction.safety.doubtful:
         out.line("safe_unknown=True,")
+    if reduction.safety.date is not None:
+        out.line(f"all_safe={out.code(reduction.safety.date)},")
     if primal.regimes:
         out.line(f"regimes={list(primal.regimes)!r},")
     if ordered := _ordered(primal):

@@ -5,13 +5,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from .equation import STATES, Array, Equation, Mask
+from .boxes import Box
+from .climbing import climbed
+from .equation import LAST_STRETCH, STATES, Array, Equation, Mask
 from .errors import ConvergenceError, RuinspecError
-from .grading import LAST_STRETCH, default_box, promised_box
 from .interpolation import field_at
-from .ladder import Box, Ladder, climbed
+from .ladder import Ladder
 from .lengths import SLIVER
 from .pilot import Pilot
+from .promise import as_promised, default_box, promised_box
 from .readings import controls_at
 from .scales import Scales
 
@@ -49,20 +51,10 @@ class Answers:
         self.range = default_box(self.scales)
         self.promised = promised_box(self.scales, self.range)
         ladder = Pilot(self.scales, self.promised if at is None or not at.size else self.focus(at), self.tol).ladder()
-        room = max(self.tol - ladder.truncation, ladder.truncation / 3)
-        goal = (lambda reached: 1.05 * reached.discretization / room) if at is None else (lambda _: 0.0)
-        if at is None and len(equation.axes) == 2 and (along := ladder.along) is not None:
-            # Where the extreme is first allowed to move the value is rough, so that is left until it is asked for.
-            for rungs in (1, 2):
-                if (narrow := climbed(ladder, goal, rungs)[0].narrowed(along, self.tol)).worst <= self.tol:
-                    ladder, self.promised = narrow, narrow.box
-                    break
-        ladder = climbed(ladder, goal)[0]
-        for along in (STATES + 1, STATES) if at is None and len(equation.axes) == 2 else ():
-            if ladder.worst > self.tol:  # no finer grid is allowed, so less is promised
-                ladder = ladder.narrowed(along, self.tol)
-                self.promised = ladder.box
-        self.ladders = [ladder]
+        if at is None:
+            ladder = as_promised(self.scales, ladder, self.tol)
+            self.promised = ladder.box
+        self.ladders = [climbed(ladder, lambda _: 0.0)[0]]
 
     def focus(self, points: Array) -> Box:
         """A box that just holds the points."""
@@ -75,9 +67,7 @@ class Answers:
         return widened(self.scales, nothing, np.hstack([lower, upper]))
 
     def near_singularity(self, points: Array) -> Mask:
-        near = points[0] > (1 - LAST_STRETCH) * self.equation.horizon
-        for kink in self.equation.time_kinks:
-            near |= (points[0] <= kink) & (points[0] > (1 - LAST_STRETCH) * kink)
+        near = (points[0] > (1 - LAST_STRETCH) * self.equation.horizon) | self.equation.before_kink(points[0])
         for lengths, x in zip(self.scales.axes, points[STATES:], strict=True):
             for end, singular in zip(lengths.axis.ends, lengths.singular, strict=True):
                 near |= singular and end.kind != "open" and np.abs(x - end.at) <= SLIVER * lengths.near

@@ -40,10 +40,10 @@ def central_monotone(x: Array, diffusion: Any, drift: Any, discount: Any, runnin
 
 
 def pushing(x: Array, drift: Any, discount: Any, reward: Any) -> list[Any]:
-    """The rows of a push to a neighbour. Where none lies that way, nan bars it."""
+    """The rows of a push to a neighbour. Where none lies that way, nan bars it. A tiny loss keeps a cycle finite."""
     left, right = cell_widths(x)
     below, above = np.maximum(-drift, 0) / left, np.maximum(drift, 0) / right
-    return [below, -below - above - discount, above, np.where(below + above > 1e-80, reward, np.nan)]
+    return [below, -(1 + 1e-12) * (below + above) - discount, above, np.where(below + above > 1e-80, reward, np.nan)]
 
 
 def fix_value(rows: Array, node: int, value: Any) -> None:

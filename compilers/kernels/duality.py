@@ -11,10 +11,10 @@ from .conditions import parameter_values
 from .conjugate import conjugated, fitted_jets
 from .equation import STATES, Array, Equation, Mask, filled
 from .errors import ConvergenceError, UnsupportedError
-from .grading import default_box
 from .ladder import LEVELS, Ladder
 from .layout import Layout
 from .pilot import Pilot
+from .promise import default_box
 from .scales import Scales
 from .solution import Points, quietly
 from .standalone import Solution

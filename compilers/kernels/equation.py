@@ -21,6 +21,7 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Terms = Sequence[Any]  # the factors of those of V_xx, V_x, V_yy, V_y, V_xy that exist, links' rates, discount, running
 EPSILON = float(np.finfo(float).eps)
+LAST_STRETCH = 0.02  # the share of the time to a horizon or a kink, at its end, that the range leaves out
 MOST_DOUBLINGS = 7  # of the points at which a random jump is read, where no state is left
 STATES = 2  # the position of the first state among the coordinates
 
@@ -63,6 +64,7 @@ class End:
     kind: Literal["fixed", "held", "pushed", "open", "reflecting"]
     value: Callable[..., Any] | None = None
     condition: Callable[..., Terms] | None = None
+    avoidable: bool = False  # an action may be taken in place of the given value
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,11 @@ class Equation:
     @property
     def reflects(self) -> bool:
         return any(end.kind == "reflecting" for axis in self.axes for end in axis.ends)
+
+    def before_kink(self, t: Array) -> Mask:
+        """Whether each time is so shortly before a kink in time that the value may be rough."""
+        kinks = np.array(self.time_kinks)[:, None]
+        return np.asarray(((t <= kinks) & (t > (1 - LAST_STRETCH) * kinks)).any(axis=0))
 
 
 def filled(values: Any, like: Array) -> Array:

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from .boxes import Box, window
 from .equation import STATES, Array, Equation
 from .errors import RuinspecError
-from .grading import default_box, promised_box
 from .interpolation import field_at, regridded, stencil_on
-from .ladder import Box, Ladder, window
+from .ladder import Ladder
 from .level import Level
 from .mesh import Mesh
 from .nested import Input, Nested
 from .pilot import Pilot
+from .promise import default_box, promised_box
 from .readings import nodal_controls
 from .step import Step
 

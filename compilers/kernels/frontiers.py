@@ -42,7 +42,7 @@ def _frontiers_on(level: Level, action: int, point: Array, state: int, within: t
     smoothness = step.cells.smoothness(solved.value)
     gaps = step.sense * rows.residual(Differences(step.cells, solved.value, smoothness))
     # A one-sided slope that is not corrected belongs to the middle of its cell.
-    drift, (down, up) = rows.terms[2 * state + 1], smoothness(state)
+    drift, (down, up) = rows.terms[2 * state + 1], (0, 0) if rows.plain else smoothness(state)
     shifts = np.where(drift > 0, (1 - up) * line.half_right, np.where(drift < 0, (down - 1) * line.half_left, 0))
     x, found = level.grid[STATES + state].nodes, []
     for index, _, weight in lines_through(level.grid, point[:, None], state, 2):
@@ -50,6 +50,9 @@ def _frontiers_on(level: Level, action: int, point: Array, state: int, within: t
         edges = np.flatnonzero(np.diff(acting))
         edges = edges[(x[edges + 1] >= within[0]) & (x[edges] <= within[1])]
         places = np.array([_located(x, acting, gaps[index], x + shifts[index], int(edge)) for edge in edges])
+        for end, node, cell in zip(step.equation.axes[state].ends, (0, -1), (0, len(x) - 2), strict=True):
+            if end.avoidable and acting[node]:  # the action is taken just short of the exit, and nowhere near it
+                places[edges == cell] = x[node] + 1e-9 * (x[1 + 3 * node] - x[node])
         found.append(
             (float(weight[0]), places, bool(acting[edges[0] if len(edges) else x.searchsorted(np.mean(within))]))
         )

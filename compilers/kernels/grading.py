@@ -4,62 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from .boxes import Box
 from .equation import STATES, Array, filled, lattice
-from .ladder import Box, window
-from .lengths import distinct_between, flanks
 from .level import Level
-from .mesh import Grid, Mesh, curvature_density, graded_mesh, labels
+from .mesh import Grid, Mesh, crowded_around, curvature_density, graded_mesh, labels
 from .scales import Scales
+from .timeline import TIME_GROWTH, Timeline
 
-LAST_STRETCH = 0.02  # the share of a finite horizon, at its end, that the range leaves out
 NEGLIGIBLE = 1e-8  # the importance of places from which the box cannot be reached
 FRONTIER_CELLS = 60  # the most that are spent on the band in which a frontier moves
-RIPPLE_STEP = 0.6  # the longest first step, over the time between two turns of a tabulated rate
-TIME_GROWTH = 0.7  # the logarithm of the largest ratio of two steps; the formula is stable up to a ratio of 2.4
-
-
-def default_box(scales: Scales) -> Box:
-    equation = scales.equation
-    until = 0.0 if equation.march is None else (1 - LAST_STRETCH) * equation.horizon
-    if np.isinf(until):
-        until = float(_onward(scales, 0.0, 3.0, 0.5)[-1])
-    return (0.0, until), (0.0, equation.regimes - 1.0), *(lengths.span for lengths in scales.axes)
-
-
-def promised_box(scales: Scales, usual: Box) -> Box:
-    """Where `tol` is met unless points are given. With two states that is only the middle of the usual range."""
-    if len(scales.axes) < 2:
-        # Towards a horizon a frontier moves ever faster, so later times are refined only when they are asked for.
-        racing = scales.axes and scales.equation.terminal is not None and scales.has_actions
-        return ((0.0, scales.equation.horizon / 2), *usual[1:]) if racing else usual
-    return (0.0, usual[0][1] / 4), usual[1], *(lengths.core for lengths in scales.axes)
-
-
-def _onward(scales: Scales, start: float, depth: float, stride: float) -> Array:
-    """Times from `start` until the discount has added up to `depth`, or, failing that, time has grown as much."""
-    origin = -1 / scales.rate
-    logs = np.concatenate([[0], np.geomspace(1e-6, 0.3, 50), np.arange(0.35, depth + stride, 0.05)])
-    t = origin + (start - origin) * np.exp(logs)
-    t[0] = start
-    discount = np.minimum(np.nan_to_num(np.maximum(scales.discount(t), 0)), 1e3 * depth / np.gradient(t))
-    discounted = np.concatenate([[0], np.cumsum(np.diff(t) * (discount[1:] + discount[:-1]) / 2)])
-    # Steps may lengthen as what is left fades.
-    steps = (
-        np.cumsum(np.maximum(2 * np.diff(logs, prepend=0), np.diff(3 * np.log1p(discounted / 3), prepend=0))) / stride
-    )
-    last = min(np.interp(depth, logs, steps), np.interp(depth, discounted + 1e-9 * logs, steps))
-    return np.interp(np.arange(np.ceil(last) + 1), steps, t)
-
-
-def _around(points: list[float], nearest: list[float], lower: float, upper: float) -> Array:
-    """Samples of a range that crowd geometrically towards each of the points."""
-    samples = [np.array([lower, upper])]
-    for point, least in zip(points, nearest, strict=True):
-        farthest = max(upper - point, point - lower)
-        offsets = least * 1.5 ** np.arange(max(np.log(farthest / least) / np.log(1.5), 0) + 1)
-        samples += [point + offsets, point - offsets, np.array([point])]
-    merged = np.unique(np.concatenate(samples))
-    return merged[(merged >= lower) & (merged <= upper)]
 
 
 def _undiscounted_jumps(scales: Scales) -> bool:
@@ -72,8 +25,7 @@ class Grading:
 
     def __init__(self, scales: Scales, box: Box, tol: float) -> None:
         self.scales, self.equation, self.box, self.tol = scales, scales.equation, box, tol
-        self.cut_horizon = self.equation.march is not None and np.isinf(self.equation.horizon)
-        self.bounded = self.cut_horizon and bool(np.isfinite(self.equation.spread))
+        self.timeline = Timeline(scales, box, tol)
         plane = len(scales.axes) == 2
         # A cell's second difference is about the fineness squared, relative to the value.
         self.fineness = 0.1 if not plane else 0.2 if tol > 3e-6 else 0.15
@@ -102,55 +54,11 @@ class Grading:
         return edges[0], edges[1]
 
     def first_grid(self) -> Grid:
-        return self._first_times(), labels(self.equation.regimes), *map(self._first_mesh, range(len(self.scales.axes)))
-
-    def _first_times(self) -> Mesh:
-        if self.equation.march is None:
-            return labels(1)
-        horizon, until = self.equation.horizon, self.box[0][1]
-        narrow = [
-            (at, width)
-            for at, width in self.equation.time_bumps
-            if width < 0.05 * min(horizon, at + 1 / self.scales.rate)
-        ]
-        joints = distinct_between([*self.equation.time_kinks, *flanks(narrow)], 0, horizon)
-        if self.cut_horizon:
-            times = _onward(self.scales, 0.0, 3.0, 0.5)
-            while times[-1] < until:
-                times = np.concatenate([times, _onward(self.scales, times[-1], 3.0, 1.0)[1:]])
-            depth = np.log(1 / self.tol) + self.bounded * (4.0 if until else 1.0)
-            times = np.concatenate([times, _onward(self.scales, times[-1], depth, 1.0)[1:]])
-            if joints and times[-1] < 1.5 * joints[-1]:
-                times = np.append(times, 1.5 * joints[-1] + times[-1] / 2)
-            spacing = np.gradient(times)
-        else:
-            times, spacing = np.array([0, horizon]), np.full(2, horizon / 6)
-        starts, nearest = list(joints), [1e-2 * joint for joint in joints]
-        if not self.cut_horizon:
-            starts.append(horizon)
-            last = (
-                min(3e-3, 100 * self.tol) if self.scales.has_actions else 3e-3
-            )  # a frontier sets off at no finite speed
-            nearest.append(max(min(last * horizon, (horizon - until) / 60), 1e-9 * horizon))
-        t = np.union1d(times, _around(starts, nearest, 0, times[-1]))
-        spacing = np.interp(t, times, spacing)
-        spacing[np.searchsorted(t, starts)] = nearest
-        return graded_mesh(*self._following_ripples(t, spacing), TIME_GROWTH, joints)
-
-    def _following_ripples(self, t: Array, spacing: Array) -> tuple[Array, Array]:
-        """Steps short enough to see every ripple, which lengthen after the box as the discount makes ripples fade."""
-        (since, until), last = self.box[0], t[-1]
-        for start, stop, period in self.equation.time_ripples:
-            marks = np.arange(start, stop + period / 2, period)
-            denser = np.union1d(t, marks[(marks > 0) & (marks < last)])
-            t, spacing = denser, np.interp(denser, t, spacing)
-            discount = np.nan_to_num(np.maximum(self.scales.discount(t), 0), posinf=1e100)
-            faded = np.minimum(np.cumsum(discount * np.diff(np.maximum(t, until), prepend=until)), 100)
-            inside = (t >= max(start, since) - period) & (t <= stop)
-            # The ripples of a high rate are high too.
-            longest = RIPPLE_STEP * period * np.exp(faded / 3) / (1 + 3 * np.minimum(discount * period, 1))
-            spacing = np.where(inside, np.minimum(spacing, longest), spacing)
-        return t, spacing
+        return (
+            self.timeline.first_mesh(),
+            labels(self.equation.regimes),
+            *map(self._first_mesh, range(len(self.scales.axes))),
+        )
 
     def _first_mesh(self, k: int) -> Mesh:
         lengths, ends = self.scales.axes[k], self.equation.axes[k].ends
@@ -167,7 +75,7 @@ class Grading:
                 gap = abs((lower, upper)[side] - end.at)
                 nearest.append(gap or lengths.near * (self.narrowest if singular else finest))
         nearest = [max(least, 1e-300 * max(upper - lower, 1)) for least in nearest]
-        x = _around(points, nearest, lower, upper)
+        x = crowded_around(points, nearest, lower, upper)
         spacing = self._widest(k, x)
         for point, least in zip(points, nearest, strict=True):
             if lower <= point <= upper:
@@ -206,17 +114,6 @@ class Grading:
         spacing = np.minimum(spacing, lengths.compounding(x) / self.widening) if lengths.open_sides else spacing
         return np.minimum(self.widening * spacing, (lengths.upper - lengths.lower) * self.fineness / 1.2)
 
-    def _importance_in_time(self, grid: Grid) -> Array:
-        t, until, horizon = grid[0].nodes, self.box[0][1], self.equation.horizon
-        if grid[0].discrete:
-            return np.ones(1)
-        since = np.maximum(t - until, 0)
-        weight = np.exp(-np.cumsum(np.maximum(self.scales.discount(t), 0) * np.diff(since, prepend=0)))
-        weight *= 1 / (1 + since * self.scales.rate / 3) if self.cut_horizon else 1 - since / (horizon - until)
-        inside = window(grid, self.box)[0]
-        weight[: inside.start], weight[inside] = 0, 1
-        return np.asarray(weight)
-
     def _importance_along(self, k: int, x: Array) -> Array:
         """1 inside the box, and less with the distance from it."""
         lengths, weight = self.scales.axes[k], np.ones(len(x))
@@ -238,7 +135,7 @@ class Grading:
 
     def adapted(self, level: Level) -> tuple[Grid, float]:
         """A grid that follows the solution's curvature, and by how much its most shrunken cell is narrower."""
-        shares = [self._importance_in_time(level.grid), np.ones(self.equation.regimes)]
+        shares = [self.timeline.importance(level.grid), np.ones(self.equation.regimes)]
         shares += [self._importance_along(k, mesh.nodes) for k, mesh in enumerate(level.grid[STATES:])]
         weights = 1 / np.maximum(np.abs(level.value), level.setting.floor)
         for share in lattice(shares):
@@ -304,6 +201,18 @@ class Grading:
                 corners.setdefault(own, []).append((face.end.at, share * span, np.inf))
         return corners
 
+    def pushable(self, grid: Grid) -> list[tuple[float, float]]:
+        """Half way to each cut. A push takes no time, so nothing would discount the error of a cut that it reached."""
+        ranges = []
+        for lengths, mesh, reach in zip(self.scales.axes, grid[STATES:], self.reach[STATES:], strict=True):
+            limits = [-np.inf, np.inf]
+            for side in lengths.open_sides:
+                origin = at if np.isfinite(at := lengths.axis.ends[side].at) else lengths.anchors[0]
+                cut = mesh.nodes[-side] - origin
+                limits[side] = origin + cut * np.sqrt(abs((reach[side] - origin) / cut))
+            ranges.append((limits[0], limits[1]))
+        return ranges
+
     def deeper(self, k: int, grid: Grid) -> Grid:
         """The grid with one state's cuts twice as far out."""
         lengths, mesh, extra = self.scales.axes[k], grid[STATES + k], [np.empty(0), np.empty(0)]
@@ -323,10 +232,3 @@ class Grading:
                 ::order
             ]
         return *grid[: STATES + k], mesh.extended(*extra), *grid[STATES + k + 1 :]
-
-    def later(self, grid: Grid) -> Grid:
-        """The grid with its horizon further off."""
-        times = grid[0].nodes
-        widths = np.diff(_onward(self.scales, times[-1], np.log(1 / self.tol) / 2, 1.5))
-        widths = np.maximum(np.append(widths, np.full(max(3 - len(widths), 0), widths[-1])), times[-1] - times[-2])
-        return grid[0].extended(np.empty(0), times[-1] + np.cumsum(widths)), *grid[1:]

@@ -128,3 +128,29 @@ def better_action(step: Step, waiting: Rows, now: Differences, action: Any) -> A
     for position, gap in enumerate(gaps):
         gap -= tie * (action == position)
     return least(gaps).astype(np.int8)
+
+
+class Swings:
+    """Without noise, a push's frontier swings to and fro and closes in by a node at a time.
+
+    If `watched`, each swing back goes only half way, and a frontier that returns to where it was is held.
+    """
+
+    def __init__(self, watched: bool) -> None:
+        self.watched, self.held = watched, False
+        self.seen: set[bytes] = set()
+        self.changed = np.empty(0, dtype=np.intp)
+
+    def next(self, action: Any, proposed: Any) -> Any:
+        if self.held or not self.watched:
+            return action if self.held else proposed
+        changed, options = np.flatnonzero(proposed != action), [proposed]
+        if len(changed) > 1 and np.isin(changed, self.changed).mean() > 0.5:
+            options = [proposed.copy(), proposed.copy(), proposed]
+            for option, half in zip(options, np.array_split(changed, 2), strict=False):
+                option.flat[half] = action.flat[half]
+        self.held = 0 < len(changed) <= 3 and proposed.tobytes() in self.seen
+        chosen = min(options + [action] * self.held, key=lambda option: np.count_nonzero(np.diff(option)))
+        self.seen.add(chosen.tobytes())
+        self.changed = np.flatnonzero(chosen != action)
+        return chosen

@@ -44,6 +44,7 @@ class Layout:
     terminal: Callable[..., Any] | None = None
     edges: Sequence[Edge] = ()  # the first that applies decides
     safe_unknown: bool = False  # a safe level may exist but has no formula
+    all_safe: float = np.inf  # the time from which the whole domain is safe, and nothing is solved
     controls: Sequence[str] = ()
     lift: Callable[..., Sequence[Any]] = lambda *_: ()  # from a point and the equation's controls to the user's
     actions: Sequence[str] = ()
@@ -132,7 +133,7 @@ class Layout:
         return np.asarray(found[np.abs(offset(found)) <= 1e-6 * abs(place) + 1e-12])
 
     def beyond(self, points: Array) -> Mask:
-        return np.any([edge.excess(points) > 0 for edge in self.edges] + [np.zeros(points.shape[1], bool)], axis=0)
+        return np.any([edge.excess(points) > 0 for edge in self.edges] + [points[0] >= self.all_safe], axis=0)
 
     def charted(self, points: Array) -> tuple[Array, Array, Array]:
         """The factor, the offset, and the points of the equation."""

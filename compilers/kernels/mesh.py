@@ -138,3 +138,14 @@ def curvature_density(mesh: Mesh, values: Array, weights: Array) -> Array:
         piece = per_cell / np.concatenate([[2 * (x[1] - x[0])], span, [2 * (x[-1] - x[-2])]])
         density[first : last + 1] = np.maximum(density[first : last + 1], piece)
     return density
+
+
+def crowded_around(points: list[float], nearest: list[float], lower: float, upper: float) -> Array:
+    """Samples of a range that crowd geometrically towards each of the points."""
+    samples = [np.array([lower, upper])]
+    for point, least in zip(points, nearest, strict=True):
+        farthest = max(upper - point, point - lower)
+        offsets = least * 1.5 ** np.arange(max(np.log(farthest / least) / np.log(1.5), 0) + 1)
+        samples += [point + offsets, point - offsets, np.array([point])]
+    merged = np.unique(np.concatenate(samples))
+    return merged[(merged >= lower) & (merged <= upper)]

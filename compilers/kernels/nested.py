@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from .answers import Answers, widened
+from .boxes import Box
 from .equation import Array, Equation
 from .errors import ConvergenceError
-from .grading import default_box
 from .interpolation import field_at
-from .ladder import Box, Ladder
+from .ladder import Ladder
 from .pilot import Pilot
+from .promise import default_box
 from .scales import Scales
 
 

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from .boxes import Box, relative_size, window
 from .equation import STATES, Array, filled, lattice
 from .errors import ConvergenceError, RuinspecError, SpecError, UnsupportedError
+from .failures import infinite_value
 from .grading import Grading
 from .interpolation import continuous
-from .ladder import Box, Ladder, Twin, relative_size, twin_of, window
+from .ladder import Ladder, Twin, twin_of
 from .level import Level, sizes_on, solve_level, solved_again
 from .mesh import Grid
-from .policy import infinite_value
 from .scales import Scales
 from .scheme import Cells
 from .step import Setting
@@ -26,8 +27,9 @@ class Pilot:
     def __init__(self, scales: Scales, box: Box, tol: float, floor: float | None = None) -> None:
         self.scales, self.equation, self.box, self.tol, self.floor = scales, scales.equation, box, tol, floor
         self.grading = Grading(scales, box, tol)
+        self.timeline = self.grading.timeline
         self.inputs = self._inputs(self.grading.reach, tol / 4)
-        self.bounded = self.grading.bounded and floor is None
+        self.bounded = self.timeline.bounded and floor is None
 
     def ladder(self) -> Ladder:
         level = self._adapted(self._solve(self.grading.first_grid(), None))
@@ -60,7 +62,7 @@ class Pilot:
     def _coarsest(self, level: Level) -> tuple[Level, Ladder]:
         """Twins on this grid are compared under the monotone scheme: on so coarse a one, its correction is erratic."""
         twins = []
-        for applies, check in ((self.grading.cut_horizon, self._bounded_horizon), (self.inputs, self._shifted)):
+        for applies, check in ((self.timeline.cut_horizon, self._bounded_horizon), (self.inputs, self._shifted)):
             if applies:
                 level, twin = check(level)
                 twins.append(twin)
@@ -91,6 +93,7 @@ class Pilot:
         cells = Cells(grid, self.equation.axes, ladder.rungs)
         sizes, default = (part[:, None] for part in self.scales.policy(cells.coordinates))
         setting = replace(setting, cells=cells, sizes=sizes, default=default, cut_discount=setting.cut_discount / 4)
+        setting = replace(setting, pushable=self.grading.pushable(grid))
         twins = [twin_of(ladder.top, solve_level(setting, grid, ladder.levels[-2]))]
         if self.equation.switching and relative_size(twins[0].gap, ladder.top, self.box) > self.tol / 10:
             # Where the solution is rough, the gap may be no more than the correction's noise.
@@ -124,9 +127,10 @@ class Pilot:
         floor = self.floor or (known.setting.floor if known else 1e-300)
         cut_discount = rate / max(self.grading.depths, default=1) ** 2
         setting = Setting(self.equation, cells, sizes, default, rate, cut_discount, settle, floor, self.inputs)
+        setting = replace(setting, pushable=self.grading.pushable(grid))
         if self.bounded:
             setting = replace(setting, slack=known.setting.slack if known else self._slack(grid[0].nodes))
-        if self.bounded or not (self.grading.cut_horizon or self.inputs or self.equation.delicate):
+        if self.bounded or not (self.timeline.cut_horizon or self.inputs or self.equation.delicate):
             setting = replace(setting, lenience=1e-3)  # no twin is compared with these solves, so rough ones will do
         if self.floor is None and known is None:
             # The value's size is not known yet: a rough solve finds it.
@@ -175,7 +179,7 @@ class Pilot:
         """Move the horizon until moving it further changes nothing that matters."""
         sizes = []
         for attempt in range(MOST_MOVES):
-            twin = twin_of(level, self._solve(self.grading.later(level.grid), level))
+            twin = twin_of(level, self._solve(self.timeline.later(level.grid), level))
             gap = relative_size(twin.gap, level, self.box)
             sizes.append(float(twin.gap[window(level.grid, self.box)].max()))
             # Over so long a time, rounding would soon swallow the change.

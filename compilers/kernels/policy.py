@@ -10,7 +10,8 @@ import numpy as np
 from .controls import clip_controls
 from .equation import EPSILON, Array
 from .errors import ConvergenceError, RuinspecError, SpecError
-from .improvement import better_action, better_controls
+from .failures import broken_terms, require_best_control
+from .improvement import Swings, better_action, better_controls
 from .rows import Future, Rows
 from .scheme import Differences, Smoothness
 from .step import Iterate, Step
@@ -78,21 +79,10 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
     guided = step.trust(smoothness) and not timed
     if guided and smoothness is not None:
         value, smoothness = _judged_under(step, Iterate(value, controls, action), solver, smoothness)
-    waiting = step.waiting(controls)
-    if (
-        len(controls)
-        and waiting.transfers
-        and not np.isfinite(stray := waiting.residual(Differences(step.cells, value))).all()
-    ):
-        # A guess that is not admissible gives way to the controls nearest to zero.
-        own = len(step.local.bounds)
-        controls[:own] = clip_controls(step.local, np.where(np.isfinite(stray), controls[:own], 0))
-        waiting = step.waiting(controls)
-    for position, rows in enumerate(step.acting(waiting) if waiting.transfers else (), start=1):
-        action[(action == position) & ~np.isfinite(rows.residual(Differences(step.cells, value)))] = 0
+    waiting = _made_admissible(step, value, controls, action)
     stalled, lag, moved, tester = 0, None, np.inf, step.equation.solver()
     drawn = len(step.cells.lines) == 1 and any(link.law for link in step.local.links)
-    swings = _Swings(correction is not None and not timed and drawn)
+    swings = Swings(correction is not None and not timed and drawn)
     for count in range(300 + max(step.cells.shape) * bool(step.actions)):
         judged = smoothness
         if count and correction == "wary" and not linear and stalled < PATIENCE // 2:
@@ -126,6 +116,7 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
         change = solver(rows.system(residual, size, smoothness, lag))
         value = value + change
         if not np.abs(value).max() < 1e290:
+            require_best_control(step, rows, controls)
             raise broken_terms(step, rows, count > 0 or lag is not None)
         if correction == "trusting" and len(controls) and _overshoots(start.value, value, size / step.slack):
             raise ConvergenceError("The corrected scheme is being exploited.")
@@ -142,6 +133,7 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
         if count and (moved <= 1e-3 or (same and (moved <= 1 or nearly))):
             break
     else:
+        require_best_control(step, rows, controls)
         if lag is not None or np.abs(value).max() > 1e30 * (1 + np.abs(start.value).max()):
             raise broken_terms(step, rows, True)
         raise ConvergenceError(
@@ -151,6 +143,20 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
         if diffusion.min() < 0:
             raise SpecError(f"The second derivative has a negative coefficient{step.describe(diffusion < 0)}.")
     return Iterate(value, controls, action, correction == "wary")
+
+
+def _made_admissible(step: Step, value: Array, controls: Array, action: Any) -> Rows:
+    """The rows for waiting, after choices that would jump to where there is no value are taken back in place."""
+    waiting = step.waiting(controls)
+    if not waiting.transfers:
+        return waiting
+    if len(controls) and not np.isfinite(stray := waiting.residual(Differences(step.cells, value))).all():
+        own = len(step.local.bounds)
+        controls[:own] = clip_controls(step.local, np.where(np.isfinite(stray), controls[:own], 0))
+        waiting = step.waiting(controls)
+    for position, rows in enumerate(step.acting(waiting), start=1):
+        action[(action == position) & ~np.isfinite(rows.residual(Differences(step.cells, value)))] = 0
+    return waiting
 
 
 def _judged_under(step: Step, start: Iterate, solver: Any, smoothness: Smoothness) -> tuple[Array, Smoothness]:
@@ -174,32 +180,6 @@ def _judged_under(step: Step, start: Iterate, solver: Any, smoothness: Smoothnes
     return value, smoothness
 
 
-class _Swings:
-    """Without noise, a push's frontier swings to and fro and closes in by a node at a time.
-
-    If `watched`, each swing back goes only half way, and a frontier that returns to where it was is held.
-    """
-
-    def __init__(self, watched: bool) -> None:
-        self.watched, self.held = watched, False
-        self.seen: set[bytes] = set()
-        self.changed = np.empty(0, dtype=np.intp)
-
-    def next(self, action: Any, proposed: Any) -> Any:
-        if self.held or not self.watched:
-            return action if self.held else proposed
-        changed, options = np.flatnonzero(proposed != action), [proposed]
-        if len(changed) > 1 and np.isin(changed, self.changed).mean() > 0.5:
-            options = [proposed.copy(), proposed.copy(), proposed]
-            for option, half in zip(options, np.array_split(changed, 2), strict=False):
-                option.flat[half] = action.flat[half]
-        self.held = 0 < len(changed) <= 3 and proposed.tobytes() in self.seen
-        chosen = min(options + [action] * self.held, key=lambda option: np.count_nonzero(np.diff(option)))
-        self.seen.add(chosen.tobytes())
-        self.changed = np.flatnonzero(chosen != action)
-        return chosen
-
-
 def _overshoots(guess: Array, value: Array, size: Array) -> bool:
     """Whether the value has clearly left the sign that its guess has throughout."""
     return any((sign * guess >= -1e-3 * size).all() and (sign * value < -1e-2 * size).any() for sign in (1, -1))
@@ -214,35 +194,3 @@ def _lag(rows: Rows, rate: float, solver: Any) -> Array | None:
         if moves.min() > 0.5 and moves.max() < 1e15:
             return None
     return 2 * np.maximum(-rows.discount, 0) + 1e-6 * rate
-
-
-def broken_terms(step: Step, rows: Rows, grew: bool) -> RuinspecError:
-    names = ["diffusion", "drift"] * len(step.cells.lines)
-    names += ["covariance"] * (len(names) == 4) + ["rate of a jump or a switch"] * len(rows.transfers)
-    names += ["discount rate", "running or exit amount"] + ["value after a jump"] * len(rows.transfers)
-    rates = rows.terms[-2 - len(rows.transfers) : -2]
-    after = [np.where(rate == 0, 0, transfer.offset) for rate, transfer in zip(rates, rows.transfers, strict=True)]
-    for name, term in zip(names, [*rows.terms, *after], strict=True):
-        if not np.isfinite(term).all() and not (grew and np.isinf(term).any()):
-            return SpecError(
-                f"The {name} is not a finite real number{step.describe(~np.isfinite(term))}. "
-                "Check the parameters, or narrow the domain or the controls' bounds to where it is defined."
-            )
-    if len(step.cells.lines) == 2 and rows.terms[4].any() and len(step.setting.default):
-        return ConvergenceError(
-            "Policy iteration diverged. The value may be infinite, or the correlation too strong for the grid: "
-            "bound the controls, or pass `at`."
-        )
-    if len(step.local.responses(*step.setting.default)):
-        return ConvergenceError(
-            "Policy iteration diverged. The adversary may be able to make the value infinite: bound its choices, "
-            "or raise its penalty."
-        )
-    return infinite_value()
-
-
-def infinite_value() -> SpecError:
-    return SpecError(
-        "The value is infinite: amounts grow faster than they are discounted. "
-        "Raise the discount rate, add an exit or a horizon, or bound the controls."
-    )

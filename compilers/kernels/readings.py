@@ -55,7 +55,7 @@ class Decisions:
             if ("open" in touched and stop - start <= 3) or not ("pushed" in touched or pays[start:stop].any()):
                 action[start:stop] = 0
         for node, inner, kind in zip((0, -1), (1, -2), kinds, strict=True):
-            if kind == "fixed":
+            if kind == "fixed" and not action[node]:
                 action[node] = action[inner]
         return np.asarray(action)
 

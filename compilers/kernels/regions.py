@@ -6,10 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from .answers import CHEAP, Answers, widened
+from .boxes import Box
+from .climbing import climbed
 from .equation import STATES, Array, Mask
 from .errors import ConvergenceError, RuinspecError, UnsupportedError
 from .frontiers import Frontiers, acting_share, frontiers_at
-from .ladder import Box, Ladder, climbed
+from .ladder import Ladder
 from .pilot import Pilot
 
 

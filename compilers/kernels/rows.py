@@ -46,7 +46,7 @@ class System(NamedTuple):
 
 
 class Rows:
-    """`terms` are stacked along a first dimension; V_t enters where `timed` is set."""
+    """`terms` are stacked along a first dimension; V_t enters where `timed` is set. `plain` rows get no correction."""
 
     def __init__(
         self,
@@ -55,7 +55,9 @@ class Rows:
         future: Future | None = None,
         timed: Any = False,
         transfers: Sequence[Any] = (),
+        plain: bool = False,
     ) -> None:
+        self.plain = plain
         self.cells, self.terms, self.future, self.timed, self.transfers = cells, terms, future, timed, transfers
         self.added, self.backward, self.forward = [], [], []
         self.discount = terms[-2] if future is None else terms[-2] + timed * (future.first + future.second)
@@ -93,7 +95,7 @@ class Rows:
     @cached_property
     def _leans(self) -> list[Array | None]:
         leans = (line.lean(*self._motion[2 * k : 2 * k + 2]) for k, line in enumerate(self.cells.lines))
-        return [lean if lean.any() else None for lean in leans]
+        return [lean if lean.any() and not self.plain else None for lean in leans]
 
     def residual(self, now: Differences) -> Array:
         return self._kept(self._residual, now)  # type: ignore[no-any-return]

@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from .answers import FINEST, Answers
+from .climbing import rungs_left
 from .conditions import finite_number
 from .equation import STATES, Array, Equation, Mask, filled
 from .errors import ConvergenceError, SpecError, UnsupportedError, unknown_name
@@ -69,7 +70,7 @@ class GridSolution:
             return "The value depends on what happens very far out. Loosen tol, or add an exit or a discount rate."
         if self.answers is not None and self.asked is None:
             ladder = self.answers.ladders[0]
-            if ladder.rungs_left <= 0 and ladder.fit.order > 1.65:
+            if rungs_left(ladder) <= 0 and ladder.fit.order > 1.65:
                 return (
                     f"No finer grid is allowed: use tol={1.5 * reached:.0e}, or pass `at` for the points that matter."
                 )

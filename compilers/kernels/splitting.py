@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg.lapack import dgttrf, dgttrs
 
 from .equation import Array
+from .failures import broken_terms, infinite_value
 from .level import Guess
 from .marching import March, final_state
 from .mesh import Mesh
-from .policy import broken_terms, infinite_value
 from .sparse import banded_matrix
 from .step import Iterate, Setting, Step
 

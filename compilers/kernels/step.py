@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .controls import clip_controls
-from .equation import Array, Equation, Mask, Terms
+from .equation import STATES, Array, Equation, Mask, Terms
 from .links import Reading
+from .pushes import across_cells
 from .reflection import Reflection
 from .rows import Chosen, Future, Rows
 from .scheme import Cells, Differences, Smoothness
@@ -42,6 +43,7 @@ class Setting:
     lenience: float = 0.0  # a larger change that will do, since the grid's own error is much larger still
     corrected: bool = False  # whether the added diffusion is taken back where the solution is smooth
     slack: Callable[[Array], Array] | None = None  # how much less an iteration need settle at late times
+    pushable: Sequence[tuple[float, float]] = ()  # for each state, the range out of which no action may push
 
     def select_inputs(self) -> None:
         for each in self.inputs:
@@ -83,16 +85,24 @@ class Step:
     def _action_rows(self, terms: Terms) -> Rows:
         """An action that is barred at a node gets an infinitely bad reward there."""
         stacked = self._stack(terms)
-        barred = np.asarray(~np.isfinite(stacked).all(axis=0) | ~stacked[:-1].any(axis=0) | ~self.free)
+        crossing = len(self.cells.lines) == 1 and not self.local.links and stacked[1].any() and stacked[-2].any()
+        if crossing:
+            stacked = across_cells(self.cells.grid[-1].nodes, stacked)
+        barred = np.asarray(~np.isfinite(stacked).all(axis=0) | ~stacked[:-1].any(axis=0))
         for face in self.cells.faces:
+            barred[face.nodes] |= face.end.value is not None and not face.end.avoidable
             diffusion, drift = stacked[2 * face.state : 2 * face.state + 2][face.nodes]
             barred[face.nodes] |= (drift * face.inward < 0) | (diffusion > 0)
+        if len(self.cells.lines) == 1 or stacked[-2].any():
+            for k, (lower, upper) in enumerate(self.setting.pushable):
+                x, drift = self.place[STATES + k], stacked[2 * k + 1]
+                barred |= ((x <= lower) & (drift < 0)) | ((x >= upper) & (drift > 0))
         if (stacked[-2] < 0).any():
             # A push that enlarges the scale must reach another node first, or it would feed on its own value.
             barred |= Rows(self.cells, stacked).diagonal <= -1e-9 * stacked[-2]
         nodes = np.flatnonzero(barred)
         stacked.reshape(len(terms), -1)[:, nodes] = np.array([*[0] * (len(terms) - 2), 1, self.sense * np.inf])[:, None]
-        return Rows(self.cells, stacked)
+        return Rows(self.cells, stacked, plain=bool(crossing))
 
     def reading(self, link: Any) -> Reading:
         """An impulse could exploit any interpolation but a linear one, and so could a control where it is rough."""

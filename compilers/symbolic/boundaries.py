@@ -5,7 +5,7 @@ from functools import partial
 import attrs
 import sympy as sp
 
-from ruinspec.compilers.problem import End, Problem
+from ruinspec.compilers.problem import End, Problem, Region
 from ruinspec.compilers.symbolic.algebra import as_linear, derivative, undefined
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.compilers.symbolic.holding import (
@@ -28,6 +28,36 @@ def classify_ends(problem: Problem, facts: Facts) -> Problem:
                 axis = axis.with_end(side, classified(problem, axis.symbol, side, facts))
         problem = problem.with_axis(axis)
     return problem
+
+
+def with_escapes(problem: Problem, facts: Facts) -> Problem:
+    """Each exit with the actions that may be better than it. Where one is, the value jumps at the exit."""
+    for axis in problem.axes:
+        for side, end in enumerate(axis.ends):
+            if end.kind == "exit":
+                names = [name for name in problem.inequalities if _may_escape(problem, name, axis.symbol, side, facts)]
+                axis = axis.with_end(side, attrs.evolve(end, escapes=tuple(names)))
+        problem = problem.with_axis(axis)
+    return problem
+
+
+def _may_escape(problem: Problem, name: str, state: sp.Symbol, side: int, facts: Facts) -> bool:
+    end, gain, outward = problem.axis(state).ends[side], problem.inequalities[name], 2 * side - 1
+    there = {state: end.at}
+
+    def never_negative(expr: sp.Expr, more: Region = ()) -> bool:
+        region = [(x, *(facts.at(e, there) for e in ends)) for x, *ends in (*problem.region, *more) if x != state]
+        return facts.nonnegative(facts.at(expr, there), tuple(region))
+
+    if (impulse := next((link for link in problem.links if gain.has(link.gain)), None)) is not None:
+        return not never_negative(outward * (impulse.landing[state] - state), impulse.region)
+    if (action := as_linear(gain, problem.jets)) is None:
+        return False
+    if action.drift(state) != 0:
+        return not never_negative(outward * action.drift(state))
+    if any(action.drift(x) != 0 and end.value.has(x) for x in problem.states):  # type: ignore[union-attr]
+        return True
+    return not never_negative(problem.sense * (action.running - action.discount * end.value))
 
 
 def _is_out_of_reach(problem: Problem, state: sp.Symbol, side: int, facts: Facts) -> bool:

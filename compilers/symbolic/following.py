@@ -55,6 +55,11 @@ class _Follower:
                 f"Only some regimes of {spec.followed.name} have a safe level, and `expect` cannot follow that. "
                 "Declare the amount as a model of its own, with `with_controls` for the policy."
             )
+        if (date := self.inner.safety.date) is not None:
+            raise UnsupportedError(
+                f"In {spec.followed.name} all is safe from time {date} on, so no policy is solved for after that. "
+                "Make that time the model's horizon."
+            )
         self.lowered = lower(spec, facts, lambda call: inlined(call, algebra, facts))
         self.problem, self.edges = self.lowered.problem, list(self.lowered.exits)
         self.linear = _linear(self.problem.hamiltonian, self.problem)

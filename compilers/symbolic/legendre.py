@@ -103,6 +103,8 @@ def legendre(source: Problem, facts: Facts) -> Dual | NoDual:
     if (reason := _obstruction(primal, bends)) is not None:
         return NoDual(reason)
     ((x, bend),) = bends.items()
+    if escapes := [name for end in source.axis(x).ends for name in end.escapes]:
+        return NoDual(f"the action {escapes[0]!r} may be better than the exit beside it")
     direction = _direction(primal, x, bend, facts)
     signs = {1: {"positive": True}, -1: {"negative": True}, 0: {"real": True}}[direction]
     n = sp.Symbol(facts.fresh("n", "v", "q"), **signs)

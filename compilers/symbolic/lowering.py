@@ -8,6 +8,7 @@ import sympy as sp
 from ruinspec.compilers.problem import REGIME, Axis, Edge, End, Jets, Problem, by_regime
 from ruinspec.compilers.symbolic import generator, links
 from ruinspec.compilers.symbolic.algebra import exact, is_zero
+from ruinspec.compilers.symbolic.boundaries import with_escapes
 from ruinspec.compilers.symbolic.direct import in_jets, oriented, with_control_restored
 from ruinspec.compilers.symbolic.facts import Accrual, Facts
 from ruinspec.compilers.tabulated import Tabulated
@@ -56,7 +57,7 @@ def lower(spec: Spec, facts: Facts, inline: Inline) -> Lowered:
 
     domain = tuple(_within_sign(state, *map(read, ends)) for state, ends in spec._domain().items())
     for state, (low, high) in zip(states, domain, strict=True):
-        if not facts.positive(high - low):
+        if not (low is -sp.oo or high is sp.oo) and not facts.positive(high - low):
             raise SpecError(f"The domain of {state}, from {low} to {high}, is empty at these parameters. Change them.")
     if not facts.positive(horizon := read(spec.horizon)):
         raise SpecError(f"The horizon {horizon} must be positive. Change the parameters.")
@@ -98,7 +99,7 @@ def lower(spec: Spec, facts: Facts, inline: Inline) -> Lowered:
     problem = links.with_known_landings(problem, edges, facts)
     if isinstance(spec, HJB):
         problem = oriented(problem if problem.adversaries else with_control_restored(problem, facts), facts)
-    return Lowered(problem, domain, edges, hamiltonian)
+    return Lowered(with_escapes(problem, facts), domain, edges, hamiltonian)
 
 
 def with_named_prices(expr: sp.Expr, spec: Spec, facts: Facts) -> sp.Expr:

@@ -6,6 +6,7 @@ import sympy as sp
 from ruinspec.compilers.problem import Chart, Edge, Problem
 from ruinspec.compilers.symbolic.algebra import as_linear
 from ruinspec.compilers.symbolic.boundaries import classify_ends
+from ruinspec.compilers.symbolic.deadline import until_all_is_safe
 from ruinspec.compilers.symbolic.facts import Accrual, Facts
 from ruinspec.compilers.symbolic.lowering import Lowered, lower
 from ruinspec.compilers.symbolic.safe_level import Safety, find_safety, up_to_safety
@@ -61,8 +62,12 @@ def reduce_spec(spec: Spec, algebra: Algebra | None = None, facts: Facts | None 
     facts.names |= {symbol.name for symbol in spec._roles()}
     known = facts
     lowered = lower(spec, facts, lambda call: inlined(call, algebra, known))
-    safety = find_safety(lowered.problem, facts) if algebra.safe_level else Safety(doubtful=True)
-    primal = problem = up_to_safety(lowered.problem, safety, facts)
+    if algebra.safe_level and (dated := until_all_is_safe(lowered.problem, facts)) is not None:
+        safety, problem = dated
+        primal = up_to_safety(lowered.problem, safety, facts)
+    else:
+        safety = find_safety(lowered.problem, facts) if algebra.safe_level else Safety(doubtful=True)
+        primal = problem = up_to_safety(lowered.problem, safety, facts)
     scalings: list[Scaling] = []
     chart = Chart()
     if not safety.everywhere:

@@ -24,6 +24,7 @@ class Safety:
     policy: Point = attrs.field(factory=dict)  # the riskless controls that keep the state safe
     landing: Point = attrs.field(factory=dict)  # where an action takes the states from the level
     partial: bool = False  # only some regimes have a safe level; in the rest it is infinite
+    date: sp.Expr | None = None  # from which the whole domain is safe
 
 
 def find_safety(problem: Problem, facts: Facts) -> Safety:

@@ -79,6 +79,11 @@ def _at_end(form: "Form", state: sp.Symbol, side: int, end: End) -> Boundary:
     condition, reason = sp.true, end.reason
     if end.value is not None:
         condition = equality(problem.jets.value, end.value)
+        if end.escapes and not problem.sizes:
+            gains = [end.value - problem.jets.value, *(facts.at(problem.inequalities[n], there) for n in end.escapes)]
+            condition = equality((sp.Min if problem.sense > 0 else sp.Max)(*gains, evaluate=False), 0)
+        if end.escapes:
+            reason += f", unless {' or '.join(map(repr, end.escapes))} just short of it is better"
         if end.kind == "safe" and (edge := form._reduction.safety.edge) is not None and edge.action is not None:
             reason += f"; the action {edge.action!r} is taken, and the value may have a kink, so no smooth pasting"
     elif end.condition is not None:

@@ -113,9 +113,26 @@ class Paths:
             there = self.x[:, near]
             there[edge.state] = _among(level, near)
             lost, gained = when * _among(discounted, near), when * _among(earned, near)
-            amount = np.exp(-lost) * edge.value(self.t, self.regime[near], *there) + gained * _average_discount(lost)
+            place = self.t, self.regime[near], *there
+            paid, taken = edge.value(*place), self.policy.action(place) * (not edge.safe)
+            for position, action in enumerate(self.dynamics.actions if taken.any() else (), start=1):
+                effect, chosen = self._effect(action, near, there), taken == position
+                if action.kind is Stop:
+                    paid = np.where(chosen, effect[0], paid)
+                else:
+                    chance, crossed = chance * ~chosen, chosen & (left[near] <= 0)
+                    self._turn_back(action, edge, near[crossed], there[:, crossed], room[near][crossed])
+            amount = np.exp(-lost) * paid + gained * _average_discount(lost)
             self.total[near] += self.weight[near] * chance * amount
             self.weight[near] *= 1 - chance
+
+    def _turn_back(self, action: Action, edge: Any, crossed: Any, there: Array, room: Array) -> None:
+        """Paths that act just short of an exit have not met it: a push undoes the overshoot, and all end inside."""
+        if action.kind is not Impulse:
+            move = self._effect(action, crossed, there)[1 + edge.state]
+            self._shift(action, crossed, np.where(move != 0, (there - self.x[:, crossed])[edge.state] / move, 0))
+        inside = 1e-9 * (room + np.abs(there[edge.state]))
+        self.x[edge.state, crossed] = there[edge.state] - edge.side * inside
 
     def _arrive(self, choices: list[Any], parts: list[tuple[float, Array]]) -> Any:
         """Returns the paths that were hit."""
@@ -178,8 +195,8 @@ class Paths:
         for extreme, of, side in self.dynamics.extremes:
             self.x[extreme] = side * np.maximum(side * self.x[extreme], side * self.x[of])
 
-    def _effect(self, action: Action, chosen: Any) -> Array:
-        place = self.t, self.regime[chosen], *self.x[:, chosen]
+    def _effect(self, action: Action, chosen: Any, x: Array | None = None) -> Array:
+        place = self.t, self.regime[chosen], *(self.x[:, chosen] if x is None else x)
         return np.array([filled(part, chosen) for part in action.effect(*place, *self.choices(place))])
 
     def _shift(self, action: Action, chosen: Any, amount: Any) -> None:

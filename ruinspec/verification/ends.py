@@ -1,6 +1,6 @@
 """What a claimed value must satisfy at the ends of the region and at the horizon."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import sympy as sp
@@ -38,7 +38,9 @@ def _at_end(claim: Candidate, end: End, near: Approach) -> Iterator[Statement]:
     (x, level, way), problem, zero = near, claim.problem, sp.S.Zero
     place = f"at {x} = {level}"
     if end.value is not None:
-        yield tends(claim, f"the value {end.value} {place}", claim.value, claim.trial.pinned(end.value), near)
+        name, given = f"the value {end.value} {place}", claim.trial.pinned(end.value)
+        taken = tends(claim, name, claim.value, given, near)
+        yield _or_escaped(claim, taken, given, end.escapes, near) if end.escapes else taken
     elif end.condition is not None:
         name, diffusion = f"the condition at the running extreme, {place}", tangent_terms(problem, x)[0]
         flat = tends(claim, name, claim.of(end.condition), zero, near)
@@ -62,6 +64,24 @@ def _at_end(claim: Candidate, end: End, near: Approach) -> Iterator[Statement]:
             if drift.has(*problem.control_symbols):
                 outward = sp.Max(way * claim.at_optimum(drift), 0, evaluate=False)
                 yield tends(claim, f"no outward drift {place}", outward, zero, near)
+
+
+def _or_escaped(claim: Candidate, taken: Statement, given: sp.Expr, names: Iterable[str], near: Approach) -> Statement:
+    """The exit is taken, or else it is no better than the value and one of these actions binds there."""
+    loss = claim.problem.sense * (given - claim.value)
+    no_better = tends(claim, "", sp.Min(loss, 0, evaluate=False), sp.S.Zero, near)
+    binding = [tends(claim, "", claim.of(claim.problem.inequalities[name]), sp.S.Zero, near) for name in names]
+
+    def failure(point: Point) -> Failure | None:
+        escaped = not no_better.failure(point) and any(not each.failure(point) for each in binding)
+        return None if escaped else taken.failure(point)
+
+    def proof(cell: Cell) -> bool:
+        return taken.proof(cell) or (
+            any(each.proof(cell) for each in binding) and cell.sign(cell.limit(loss, near)) in (0, 1)
+        )
+
+    return Statement(f"{taken.name}, or a better action there", failure, proof)
 
 
 def _towards(point: Point, near: Approach, digits: int) -> Point:

@@ -19,7 +19,11 @@ def write_ends(scheme: Scheme, rows: str) -> None:
         if end.value is not None and _is_left_behind(scheme, side, end):
             out.line(f"# The state drifts away from {scheme.state}[{node}], so the equation holds up to there.")
         elif end.value is not None:
-            out.line(f"fix_value({rows}, {node}, {out.formula(scheme.at_start(end.value.xreplace(there)))})")
+            value = out.formula(scheme.at_start(end.value.xreplace(there)))
+            if end.escapes:
+                out.line(f"fix_value(options[:, {waiting}], {node}, {value})  # unless an action is better")
+            else:
+                out.line(f"fix_value({rows}, {node}, {value})")
         elif end.kind == "pushed":
             out.line(f"options[3, {waiting}, ..., {node}] = np.nan  # only an action keeps the state inside")
         elif end.condition is not None:
