@@ -202,7 +202,7 @@ class Problem:
 class Chart:
     """The way back from a transformed problem, in the variables of the original one.
 
-    The original value is `factor*unknown + offset`, and each original control is its scale times the new one.
+    The original value is `factor*unknown + offset`, and each original control `scale*new + shift`.
     """
 
     factor: sp.Expr = sp.S.One
@@ -210,6 +210,17 @@ class Chart:
     coordinates: Mapping[sp.Symbol, sp.Expr] = attrs.field(factory=dict)  # only those that changed
     scales: Mapping[sp.Symbol, sp.Expr] = attrs.field(factory=dict)
     origins: Mapping[sp.Symbol, sp.Symbol] = attrs.field(factory=dict)  # the state that each coordinate stands for
+    shifts: Mapping[sp.Symbol, sp.Expr] = attrs.field(factory=dict)
+
+    def control(self, u: sp.Symbol, new: sp.Expr) -> sp.Expr:
+        """The original control, given the new one."""
+        scaled = self.scales.get(u, 1) * new
+        return scaled + self.shifts[u] if u in self.shifts else scaled
+
+    @property
+    def new_controls(self) -> dict[sp.Symbol, sp.Expr]:
+        """Each control that changed, in terms of the original one."""
+        return {u: (u - self.shifts.get(u, 0)) / self.scales.get(u, 1) for u in (*self.scales, *self.shifts)}
 
     def then(self, later: "Chart") -> "Chart":
         def back(expr: sp.Expr) -> sp.Expr:
@@ -221,6 +232,7 @@ class Chart:
             {**self.coordinates, **{z: back(expr) for z, expr in later.coordinates.items()}},
             {**self.scales, **{u: self.scales.get(u, 1) * back(scale) for u, scale in later.scales.items()}},
             {**self.origins, **{z: self.origins.get(x, x) for z, x in later.origins.items()}},
+            {**self.shifts, **{u: self.control(u, back(shift)) for u, shift in later.shifts.items()}},
         )
 
 

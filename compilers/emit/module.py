@@ -177,7 +177,7 @@ def _write_layout(out: Writer, reduction: Reduction, plan: Plan | None, chart: C
         out.line(f"impulses={impulses!r},")
     if controls := [u.symbol for u in primal.choices if u.symbol in spec._roles()]:
         out.line(f"controls={[control.name for control in controls]!r},")
-        out.line(f"lift={out.function([*point, *controls], [chart.scales.get(u, 1) * u for u in controls])},")
+        out.line(f"lift={out.function([*point, *controls], [chart.control(u, u) for u in controls])},")
     if primal.inequalities:
         out.line(f"actions={list(primal.inequalities)!r},")
 

@@ -15,9 +15,11 @@ from .improvement import Swings, better_action, better_controls
 from .rows import Future, Rows
 from .scheme import Differences, Smoothness
 from .step import Iterate, Step
+from .undiscounted import across_plateaus, lag_of, unearned
 
 PATIENCE = 25  # iterations granted to the higher-order correction, which has no guarantee
 MOST_WITHDRAWALS = 8
+MOST_PURGES = 3
 
 
 def optimal(step: Step, start: Iterate, solver: Any = None) -> Iterate:
@@ -83,7 +85,8 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
     stalled, lag, moved, tester = 0, None, np.inf, step.equation.solver()
     drawn = len(step.cells.lines) == 1 and any(link.law for link in step.local.links)
     swings = Swings(correction is not None and not timed and drawn)
-    for count in range(300 + max(step.cells.shape) * bool(step.actions)):
+    undamped, purges = not timed and not waiting.discount.min() > 0, 0
+    for count in range(300 + max(step.cells.shape) * bool(step.actions or undamped)):
         judged = smoothness
         if count and correction == "wary" and not linear and stalled < PATIENCE // 2:
             smoothness = step.cells.smoothness(value, at_most=smoothness)
@@ -95,7 +98,9 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
             raise ConvergenceError("The corrected scheme did not settle.")
         now = step.differences(value, waiting, smoothness)
         if count and len(controls):
-            controls = better_controls(step, controls, waiting, now)
+            old, controls = controls, better_controls(step, controls, waiting, now)
+            if undamped and len(step.cells.lines) == 1 and not waiting.transfers and not step.equation.nonlinear:
+                controls = across_plateaus(step, old, controls, value)
             waiting = step.waiting(controls)
         before = action
         if count and step.actions:
@@ -110,7 +115,7 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
         size = size if setting.slack is None else size * step.slack
         if count and same and timed and np.all(np.abs(residual) <= settle * size * rows.discount):
             break
-        lag = _lag(rows, setting.rate, tester)
+        lag = lag_of(rows, setting.rate, tester)
         if step.reflections and count > PATIENCE // 2:
             solver = step.equation.solver()  # old factors leave errors that the narrowest cells read as curvature
         change = solver(rows.system(residual, size, smoothness, lag))
@@ -131,7 +136,15 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
             if np.any(np.abs(residual) > 1e3 * settle * size * (np.abs(rows.discount) + setting.rate) + rounding):
                 continue
         if count and (moved <= 1e-3 or (same and (moved <= 1 or nearly))):
-            break
+            if lag is None or timed or rows.discount.min() < 0 or not setting.floor:
+                break
+            if np.all(np.abs(stale := unearned(step, rows, value, size)) <= settle * size):
+                break
+            if (purges := purges + 1) > MOST_PURGES:
+                raise ConvergenceError(
+                    "The value is not determined where the state stays for good. Add a discount rate."
+                )
+            value = value - stale
     else:
         require_best_control(step, rows, controls)
         if lag is not None or np.abs(value).max() > 1e30 * (1 + np.abs(start.value).max()):
@@ -169,7 +182,8 @@ def _judged_under(step: Step, start: Iterate, solver: Any, smoothness: Smoothnes
         rows = step.rows(step.waiting(start.controls), start.action)
         residual = rows.residual(Differences(step.cells, value, smoothness))
         size = np.maximum(np.abs(value), step.setting.floor)
-        change = solver(rows.system(residual, size, smoothness, _lag(rows, step.setting.rate, step.equation.solver())))
+        lag = lag_of(rows, step.setting.rate, step.equation.solver())
+        change = solver(rows.system(residual, size, smoothness, lag))
         if not np.isfinite(change).all():
             break
         value = value + change
@@ -183,14 +197,3 @@ def _judged_under(step: Step, start: Iterate, solver: Any, smoothness: Smoothnes
 def _overshoots(guess: Array, value: Array, size: Array) -> bool:
     """Whether the value has clearly left the sign that its guess has throughout."""
     return any((sign * guess >= -1e-3 * size).all() and (sign * value < -1e-2 * size).any() for sign in (1, -1))
-
-
-def _lag(rows: Rows, rate: float, solver: Any) -> Array | None:
-    """If the policy's own value is infinite, what makes its solve one finite step in time."""
-    if rows.discount.min() > 0:
-        return None
-    if rows.diagonal.min() > 0:
-        moves = solver(rows.system(rows.diagonal, np.ones(1), None)._replace(recall=None))
-        if moves.min() > 0.5 and moves.max() < 1e15:
-            return None
-    return 2 * np.maximum(-rows.discount, 0) + 1e-6 * rate

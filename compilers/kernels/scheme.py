@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .equation import EPSILON, STATES, Array, Axis, End, Terms, lattice
+from .equation import EPSILON, STATES, Array, Axis, End, Mask, Terms, lattice
 from .mesh import Grid, Mesh
 
 Smoothness = Callable[[int], list[Array]]  # for a state: from 0 to 1, for drift down and drift up
@@ -116,6 +116,14 @@ class Cells:
         for x, mesh in zip(self.coordinates, grid[1:], strict=True):
             for lower, upper in mesh.plain:
                 self._clear *= (x < lower) | (x > upper)
+
+    @cached_property
+    def inside(self) -> Mask:
+        """The nodes that are on no face."""
+        inside = np.ones(self.shape, dtype=bool)
+        for face in self.faces:
+            inside[face.nodes] = False
+        return inside
 
     def smoothness(self, value: Array, at_most: Smoothness | None = None) -> Smoothness:
         if at_most is None:

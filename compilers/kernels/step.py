@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .links import Reading
 from .pushes import across_cells
 from .reflection import Reflection
 from .rows import Chosen, Future, Rows
-from .scheme import Cells, Differences, Smoothness
+from .scheme import Cells, Differences, Face, Smoothness
 
 
 @dataclass(frozen=True)
@@ -173,6 +174,8 @@ class Step:
             if len(self.cells.lines) == 2:
                 there[4] = 0
             if face.end.kind == "open" and self.future is None and not evolving:
+                if not there[-2].any() and self.turns_back(face):
+                    continue
                 # Undiscounted, a state turned back at the cut would meet an exit that it could have escaped.
                 there[k + 1] *= there[-2] != 0
                 there[-2] = np.maximum(there[-2], self.setting.cut_discount)
@@ -183,6 +186,24 @@ class Step:
             terms[:-2, reflection.pinned], terms[-2, reflection.pinned] = 0, 1
             terms[-1, reflection.pinned] = reflection.given
         return Rows(self.cells, terms, self.future, self.free, transfers)
+
+    @cached_property
+    def extremes(self) -> list[Array]:
+        """The terms under the default policy, and with each control idle or at either bound."""
+        own, policies = len(self.local.bounds), [self.setting.default]
+        for signs in product((-1e9, 0, 1e9), repeat=own) if own else ():
+            policies.append(self.setting.default.copy())
+            policies[-1][:own] = np.reshape(signs, (own, *[1] * len(self.shape))) * self.setting.sizes[:own]
+        return [self._stack(self.local.terms(*clip_controls(self.local, policy))) for policy in policies]
+
+    def turns_back(self, face: Face) -> bool:
+        """Whether the drift at a cut beats the noise and brings the state back, whatever the policy."""
+        if self.local.links or self.equation.nonlinear or len(self.local.bounds) > 3:
+            return False
+        x = self.cells.grid[STATES + face.state].nodes[:: face.inward]
+        distance = abs(x[0] - (face.end.at if np.isfinite(face.end.at) else x[-1]))
+        motions = (terms[face.nodes][2 * face.state :][:2] for terms in self.extremes)
+        return all(np.all(face.inward * drift * distance > 4 * diffusion) for diffusion, drift in motions)
 
     def rows(self, waiting: Rows, action: Any) -> Rows:
         if not action.any():

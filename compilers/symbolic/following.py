@@ -109,7 +109,7 @@ class _Follower:
             place = [REGIME if problem.regimes else 0]
             place += [inner.chart.coordinates.get(z, z) for z in inner.problem.jets.variables]
             for position, u in enumerate(problem.control_symbols):
-                rules[u] = inner.chart.scales.get(u, 1) * self.policy(position, *place)
+                rules[u] = inner.chart.control(u, self.policy(position, *place))
                 if self._is_never_safe():
                     held = inner.safety.policy[u]
                     rules[u] = held + self.policy(NEARING, *place) * (rules[u] - held)

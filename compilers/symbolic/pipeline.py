@@ -85,8 +85,7 @@ def scaled_out(problem: Problem, facts: Facts, algebra: Algebra) -> tuple[Proble
 
 
 def _reduced(problem: Problem, facts: Facts) -> Scaling | None:
-    """A shift is looked for only where a grid on the whole line is dear."""
-    return scale_out(problem, facts) or (shift_out(problem, facts) if problem.extension else None)
+    return scale_out(problem, facts) or shift_out(problem, facts)
 
 
 def inlined(call: sp.Expr, algebra: Algebra, facts: Facts) -> sp.Expr:

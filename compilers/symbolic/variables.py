@@ -16,7 +16,7 @@ def changed(
 ) -> Problem:
     """The problem for the unknown of a chart.
 
-    `back` writes the old states in the new ones, after which the chart's factor must be a constant.
+    `back` writes the old states in the new ones, after which the chart's factor must be a constant and its shifts 0.
     The ends of `axes` carry values of the old unknown.
     """
     coordinates = {z: chart.coordinates.get(z, z) for z in jets.variables}

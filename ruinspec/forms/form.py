@@ -79,7 +79,7 @@ class Form:
     def optimizers(self) -> dict[sp.Symbol, sp.Expr]:
         """The declared controls, in their declared units. One without a formula is a function such as `pi_opt(w)`."""
         best = self._best
-        return {u: self._public(self._chart.scales.get(u, 1) * best[u]) for u in self._controls}
+        return {u: self._public(self._chart.control(u, best[u])) for u in self._controls}
 
     @cached_property
     def first_order(self) -> dict[sp.Symbol, sp.Expr]:
@@ -157,7 +157,7 @@ class Form:
         return {**variables, self._named(_unknown(self._reduction, self._reduction.primal), None): value}
 
     def _in_declared_controls(self, expr: sp.Basic) -> sp.Basic:
-        return rewritten(expr, {u: u / scale for u, scale in self._chart.scales.items()}.get)
+        return rewritten(expr, self._chart.new_controls.get)
 
     def _applied(self, expr: sp.Basic, at: Mapping[sp.Symbol, sp.Expr] | None = None) -> sp.Basic:
         """An expression in jets, in terms of the unknown; at a place, if one is given."""

@@ -32,7 +32,8 @@ def own_problem(reduction: Reduction, whole: Problem, position: int) -> Problem:
 def own_chart(chart: Chart, position: int) -> Chart:
     here = {REGIME: sp.S(position)}
     coordinates, scales = ({x: e.xreplace(here) for x, e in part.items()} for part in (chart.coordinates, chart.scales))
-    return Chart(chart.factor.xreplace(here), chart.offset.xreplace(here), coordinates, scales, chart.origins)
+    factor, offset = chart.factor.xreplace(here), chart.offset.xreplace(here)
+    return attrs.evolve(chart, factor=factor, offset=offset, coordinates=coordinates, scales=scales)
 
 
 def in_every_regime(relations: Iterable[sp.Basic], count: int) -> Iterator[sp.Basic]:

@@ -88,7 +88,7 @@ def read_controls(form: Form, controls: Any) -> Rules:
 
 def optimizers_in_jets(form: Form) -> Rules:
     if form._problem.links:  # in the gains, which a trial writes out
-        return {u: form._chart.scales.get(u, 1) * form._best[u] for u in form._controls}
+        return {u: form._chart.control(u, form._best[u]) for u in form._controls}
     return {u: in_jets(best, form) for u, best in form.optimizers.items()}
 
 
@@ -158,7 +158,7 @@ def _control_statement(
     equation = trial.pinned(form._elimination.equation)
     unknowns = solvable_for(equation, form)
     # Another control is optimal too if it is within its bounds and loses nothing.
-    own = [each for each in form._problem.controls if each.symbol == u and not form._chart.scales]
+    own = [each for each in form._problem.controls if each.symbol == u and not form._chart.new_controls]
     rooms = [read_in(room) for each in own for room in (rule - each.lower, each.upper - rule) if not room.has(sp.oo)]
     loss = read_in(rewritten(form._answered[0].hamiltonian, (best | {u: rule}).get) - equation) if own else sp.S.One
 

@@ -142,7 +142,7 @@ class Answers:
             idle = [(sp.nan, self._beyond(edge, sp.Gt)) for edge in self.reduction.edges if edge.safe]
             if "action" in self.fields and u in self.plan.problem.control_symbols:
                 idle.append((sp.nan, sp.Gt(self._read(len(self.fields) - 1), sp.S.Half, evaluate=False)))
-            control = self.chart.scales.get(u, 1) * self._read(self.fields.index(out.names[u]))
+            control = self.chart.control(u, self._read(self.fields.index(out.names[u])))
             found[u.name] = self._plain(sp.Piecewise(*idle, (control, True), evaluate=False) if idle else control)
         return found
 

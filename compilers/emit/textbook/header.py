@@ -91,6 +91,7 @@ def _variables(plan: Plan, chart: Chart, reduction: Reduction) -> Iterator[str]:
     yield f"the value is {_shown(chart.factor * problem.jets.unknown + chart.offset)}"
     yield from (f"{x} = {_shown(chart.coordinates[x])}" for x in problem.states if x in chart.coordinates)
     yield from (f"below, {u} is in units of {_shown(scale)}" for u, scale in chart.scales.items() if scale != 1)
+    yield from (f"below, {u} is counted from {_shown(shift)}" for u, shift in chart.shifts.items())
     yield from (f"{_shown(call.func)} is the annuity's price" for call in reduction.facts.spellings)
     if problem.links:
         yield f"{', '.join(gain.name for gain in problem.gains)}: the value's mean change in a jump, switch or impulse"

@@ -63,7 +63,7 @@ class Equation:
         parts: list[str | sp.Basic] = []
         for u, best in case.point.items():
             if any(other.point[u] != best for other in self.cases):
-                parts += [" and " if parts else " with ", equal(u, self.applied(self.chart.scales.get(u, 1) * best))]
+                parts += [" and " if parts else " with ", equal(u, self.applied(self.chart.control(u, best)))]
         return parts
 
 

@@ -62,9 +62,7 @@ def _equations(form: DualForm, notation: Notation) -> Iterator[Block]:
         yield equality(0, form._applied(notation.with_constants(neat(region.equation, form._facts))))
         if form._controls:
             yield "with"
-        yield from (
-            equality(u, form._applied(form._chart.scales.get(u, 1) * region.controls[u])) for u in form._controls
-        )
+        yield from (equality(u, form._applied(form._chart.control(u, region.controls[u]))) for u in form._controls)
     for constant in notation.constants[named:]:
         yield equality(constant.symbol, constant.definition)
 

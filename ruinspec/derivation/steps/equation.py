@@ -75,7 +75,7 @@ def optimal_controls(form: Form) -> Iterator[Block]:
     if responses := form._answered[1]:
         yield "The adversary sees the other controls, and responds with"
         for u, response in responses.items():
-            yield equality(u, form._applied(form._chart.scales.get(u, 1) * form._in_declared_controls(response)))
+            yield equality(u, form._applied(form._chart.control(u, form._in_declared_controls(response))))
     for optimum in form._elimination.optima:
         if any(u in form._controls for u in optimum.group.symbols):
             yield from _optimum(form, optimum)
@@ -86,7 +86,7 @@ def _optimum(form: Form, optimum: Optimum) -> Iterator[Block]:
     names, cases = listed(symbols), optimum.cases
 
     def control(u: sp.Symbol, expr: sp.Expr) -> sp.Expr:
-        return form._applied(form._chart.scales.get(u, 1) * expr)
+        return form._applied(form._chart.control(u, expr))
 
     if optimum.first_order:
         yield "No formula was found for the optimal ", *names, ". Write"
