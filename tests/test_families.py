@@ -20,3 +20,11 @@ def test_a_draw_meets_tol(name):
 def test_no_guess_survives_where_nothing_is_discounted(name):
     """Where a policy keeps the state for good, any constant solves the equations."""
     assert [seed for seed in range(30) if not holds(name, seed)] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [("no_borrowing_against_income", 4), ("goal_by_a_deadline", 1), ("cramer_lundberg", 1)]
+)
+def test_hard_draws_meet_tol(name, seed):
+    """A cusp at a borrowing constraint, a bold gamble at a deadline, and premiums that barely cover the claims."""
+    assert holds(name, seed)

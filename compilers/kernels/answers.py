@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from .boxes import Box
+from .boxes import Box, window
 from .climbing import climbed
 from .equation import LAST_STRETCH, STATES, Array, Equation, Mask
 from .errors import ConvergenceError, RuinspecError
@@ -156,7 +157,7 @@ class Answers:
 
         def check(ladder: Ladder, chosen: Mask) -> tuple[Array, Array]:
             found, error = controls_at(ladder, points[:, chosen], action)
-            size, rounding = np.abs(found[which]), 1e-6 * self.typical_control(which)
+            size, rounding = np.abs(found[which]), 1e-6 * self.typical_control(which, points[:, chosen])
             shortfall = error[which] / np.maximum(allowed(found[which], chosen), rounding)
             for k, lengths in enumerate(self.scales.axes if shortfall.max() > 1 else (), start=STATES):
                 # No grid can tell on which side of a jump a point right beside it lies.
@@ -173,9 +174,14 @@ class Answers:
 
         return self.best(points, check, relative=True)
 
-    def typical_control(self, which: int) -> float:
-        sizes = self.ladders[0].top.setting.sizes
-        return float(np.median(sizes[which])) if which < len(sizes) else 1.0
+    def typical_control(self, which: int, points: Array | None = None) -> Any:
+        """A control's natural size on the usual range, or about these points if it is less there."""
+        level = self.ladders[0].top
+        if which >= len(level.setting.sizes):
+            return 1.0
+        sizes = np.broadcast_to(level.setting.sizes[which], level.value.shape)
+        usual = float(np.median(sizes[0][window(level.grid, self.range)[1:]]))
+        return usual if points is None else np.clip(field_at(level.grid, sizes, points, 2), 1e-2 * usual, usual)
 
     def glance(self, points: Array) -> tuple[Array, Array]:
         """The best values at hand and their errors, with no further solving."""

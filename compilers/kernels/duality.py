@@ -117,7 +117,7 @@ class DualAnswers(Answers):
         error = np.where(np.isnan(error), np.inf, error)
         return found[:, error.argmin() + 1, -1], float(error.min())
 
-    def typical_control(self, which: int) -> float:
+    def typical_control(self, which: int, points: Array | None = None) -> float:
         return float(np.median(self.scales.policy([0.0, self.probes[STATES]])[0][which]))
 
     def glance(self, points: Array) -> tuple[Array, Array]:

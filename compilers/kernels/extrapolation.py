@@ -44,7 +44,7 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
     observed, share = float(np.log2(raw_before / raw)), 0.0
     # Without time to average over, the error at a free boundary depends on where in its cell that falls.
     if not (kind.acted and kind.stationary):
-        if kind.dense and abs(observed - 3) < 0.2:
+        if kind.dense and 2.8 < observed < 3.8:
             share = 1 / 7
         elif 1.65 <= observed <= 3.5:
             share = 1 / 3
@@ -73,9 +73,13 @@ def fitted(fields: list[Array], size: Array, settle: float, kind: Roughness) -> 
     least = (1.0 if kind.cheap else 0.6) * (2 if kind.switching else 1)
     if kind.cheap and order >= 2.5:
         least /= 2  # the changes still to come add up to a fifth of the last one at most
-    if share == 1 / 3 and 5.6 < before / last < 12 and not (kind.cheap or kind.switching or kind.mixed):
+    if share == 1 / 3 and 5.6 < before / last < 12 and not (kind.cheap or kind.mixed):
         # The third order shows. Taking it out leaves less than a seventh of the last change.
-        return Fit(observed, share, gain, 0.3, 1 / 7)
+        if not kind.switching:
+            return Fit(observed, share, gain, 0.3, 1 / 7)
+        newer, older = Fit(0, share, 1, 1).changes(fields)
+        if (np.abs(newer - older / 8) / size).max() < 0.3 * last:  # at every point, so not by chance
+            return Fit(observed, share, min(gain, 12), 0.4, 1 / 7)
     return Fit(observed, share, gain, float(np.clip(3 / max(2**order - 1, 1e-9), least, most)))
 
 

@@ -1,7 +1,5 @@
 """The coarsest grid: where its cells go, and how it grows when a cut is moved out."""
 
-from typing import Any
-
 import numpy as np
 
 from .boxes import Box
@@ -9,6 +7,7 @@ from .equation import STATES, Array, filled, lattice
 from .level import Level
 from .mesh import Grid, Mesh, crowded_around, curvature_density, graded_mesh, labels
 from .scales import Scales
+from .spots import rough_spots
 from .timeline import TIME_GROWTH, Timeline
 
 NEGLIGIBLE = 1e-8  # the importance of places from which the box cannot be reached
@@ -140,7 +139,7 @@ class Grading:
         weights = 1 / np.maximum(np.abs(level.value), level.setting.floor)
         for share in lattice(shares):
             weights = weights * share
-        grid, shrunk = list(level.grid), 1.0
+        grid, shrunk, spots = list(level.grid), 1.0, rough_spots(self.scales, level, weights, self.tol)
         for axis, mesh in enumerate(level.grid):
             if mesh.discrete:
                 continue
@@ -159,7 +158,7 @@ class Grading:
                 )
                 widest[(shares[axis] <= NEGLIGIBLE) & (x >= lower) & (x <= upper)] = upper - lower
             spacing = np.minimum(spacing, widest)
-            for place, least, most in self._corners(level).get(axis, ()):
+            for _, place, least, most in (spot for spot in spots if spot.dimension == axis):
                 spacing = np.minimum(spacing, np.minimum(np.abs(x - place) + least, most))
             if axis and self.equation.march is not None:
                 spacing[mesh.first[1:]] = np.minimum(spacing, widths)[mesh.first[1:]]
@@ -179,27 +178,6 @@ class Grading:
         seen = ((x[band] >= lower) & (x[band] <= upper)).any()
         factor[band] = np.clip(FRONTIER_CELLS / (cells[band].sum() + 1e-9), 1, 6 if seen else 2)
         return factor
-
-    def _corners(self, level: Level) -> dict[int, list[tuple[float, float, Any]]]:
-        """Where a safe level takes over from a running extreme: by dimension, the place, its cell and the widest.
-
-        The value leaves its best as a power, and what a coarse cell loses there is carried to every earlier extreme.
-        """
-        corners: dict[int, list[tuple[float, float, Any]]] = {}
-        for reflection in level.instant(0.0)[0].reflections if self.equation.reflects and level.grid[3:] else ():
-            face, own = reflection.face, STATES + reflection.face.state
-            other, pinned = 2 * STATES + 1 - own, reflection.pinned[face.nodes][0, 0].ravel()
-            for cell in np.flatnonzero(np.diff(pinned)):
-                node, span = cell + pinned[cell + 1], np.ptp(level.grid[own].nodes)
-                column = level.value[0, 0].take(node, other - STATES)[:: face.inward]
-                distance = np.abs(level.grid[own].nodes[:: face.inward] - face.end.at) / span
-                near, far = np.interp([0.03, 0.3], distance, np.abs(column - column[0]))
-                share = 3 * self.tol ** (1 / np.clip(np.nan_to_num(np.log10(far / near), nan=3), 1, 3))
-                place, length = float(level.grid[other].nodes[node]), self.scales.axes[other - STATES].near
-                widest = np.where(pinned, np.inf, (length + np.abs(level.grid[other].nodes - place)) / 20)
-                corners.setdefault(other, []).append((place, 3 * share * length, widest))
-                corners.setdefault(own, []).append((face.end.at, share * span, np.inf))
-        return corners
 
     def pushable(self, grid: Grid) -> list[tuple[float, float]]:
         """Half way to each cut. A push takes no time, so nothing would discount the error of a cut that it reached."""

@@ -81,13 +81,21 @@ def _proposing(step: Step, waiting: Rows, now: Differences) -> list[list[Array]]
 
 
 def _keep_inside(step: Step, cost: Array, terms: Terms) -> None:
+    """Bar the trials that leave through a held end. If all do, those that leak least are kept.
+
+    The controls are chosen a group at a time, and it may take more than one group to stop the leak.
+    """
     for face in step.cells.faces:
         if face.end.kind == "held" and step.equation.axes[face.state].steered:
-            pair = terms[2 * face.state : 2 * face.state + 2]
-            diffusion, drift = (np.broadcast_to(term, cost.shape)[face.nodes] for term in pair)
-            slack = 1e-12 * np.abs(drift).max(axis=0, initial=0, where=np.isfinite(drift))
-            still = 1e-14 * diffusion.max(axis=0, initial=0, where=np.isfinite(diffusion))
-            cost[face.nodes][(diffusion > still) | (face.inward * drift < -slack)] = np.inf
+            there, k = cost[face.nodes], 2 * face.state
+            diffusion, drift = (np.broadcast_to(1.0 * term, cost.shape)[face.nodes] for term in terms[k : k + 2])
+            # Only rounding is excused: where an amount is steep, the least leak is worth much.
+            usual = np.abs(step.usual[face.nodes][k : k + 2])
+            still = np.where((diffusion == 0).any(axis=0), 1e-28, 1e-14) * usual[0]
+            slack = 1e-13 * (usual[1] + step.setting.rate * abs(face.end.at))
+            for leak, rounding in ((diffusion, still), (-face.inward * drift, slack)):
+                smallest = np.min(leak, axis=0, initial=np.inf, where=np.isfinite(there) & ~np.isnan(leak))
+                there[leak > np.maximum(smallest, 0) + rounding] = np.inf
 
 
 def _tangency(step: Step, controls: Array, now: Differences) -> Array:

@@ -63,7 +63,10 @@ class Lengths:
                 [at for at, width in self.axis.bumps if width < abs(at) / 5], self.lower, self.upper
             )
             marks += [abs(at - self.anchors[0]) for at in (*self.joints, *self.anchors, *centres)]
-            marks = [mark for mark in marks if mark > 0] or [1.0]
+            marks = [mark for mark in marks if mark > 0] or [abs(self.anchors[0]) or 1.0]
+            # The sliver that the range leaves out beside an end must be a small part of it.
+            beside = [10 * SLIVER * abs(end.at) for end in self.axis.ends if end.kind == "open" and np.isfinite(end.at)]
+            marks += [mark for mark in beside if mark > max(marks)]
             self.near, self.far = max(min(marks), 1e-6 * max(marks)), max(marks)
 
     def delimit(self) -> None:

@@ -130,6 +130,8 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
         earlier, moved = moved, float((np.abs(change) / size).max()) / settle
         # Newton's method converges so fast that what remains is much less than its last move.
         nearly = lag is None and moved <= 30 and moved**2 <= earlier / 30
+        if linear and count > 3 and lag is None and earlier / 2 < moved <= 100:
+            break  # nothing is left but rounding
         if count and moved <= 30 and count < PATIENCE and len(controls):
             # Under far too large a control the value hardly moves, though much remains to be gained.
             rounding = 50 * EPSILON * np.abs(value) * rows.diagonal

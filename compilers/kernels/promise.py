@@ -57,7 +57,7 @@ def as_promised(scales: Scales, ladder: Ladder, tol: float) -> Ladder:
         boxes = [_part(scales, ladder.box, share) for share in PARTS]
         ladder = climbed(replace(ladder, box=boxes[-1]), goal)[0]
         ladder = next((part for box in boxes if goal(part := replace(ladder, box=box)) <= 1), ladder)
-    for along in (STATES + 1, STATES) if plane else ():
+    for along in reversed(range(STATES, STATES + len(scales.axes))):
         if ladder.worst > tol:  # no finer grid is allowed, so less is promised
             ladder = _narrowed(ladder, along, tol)
     return ladder

@@ -126,9 +126,11 @@ def _controls_on(level: Level, points: Array, action: int) -> Array:
 
 def controls_at(ladder: Ladder, points: Array, action: int = 0) -> tuple[Array, Array]:
     """Each control at the points, and its error: while waiting, or the size of an impulse, while it is given."""
-    coarse, fine = (_controls_on(level, points, action) for level in (ladder.levels[-2:][0], ladder.top))
+    *_, coarsest, coarse, fine = [_controls_on(level, points, action) for level in ladder.levels[-3:]] * 3
     count = len(fine) // 2
-    found, error = fine[:count], np.abs(fine - coarse)[:count] + np.abs(fine[count:])
+    # The change before the last guards against a last one that is small by chance.
+    change = np.maximum(np.abs(fine - coarse), np.abs(coarse - coarsest) / 6)
+    found, error = fine[:count], change[:count] + np.abs(fine[count:])
     for twin in ladder.twins:
         if twin.moved is not twin.base:
             error += np.abs(_controls_on(twin.moved, points, action) - _controls_on(twin.base, points, action))[:count]

@@ -104,18 +104,24 @@ class Regions:
 
     def _scouted(self, action: int, point: Array, state: int) -> Array:
         """Frontiers that a rough solve on a much wider range finds beyond the usual one."""
+
+        def unsure(ladder: Ladder) -> float:
+            return 2.0 * bool(np.isinf(frontiers_at(ladder, action, point, state).errors).any())
+
+        (lower, upper), places = self.scales.axes[state].span, np.empty(0)
         for wider in (100.0, 8.0) if self.scales.axes[state].open_sides else ():
             box = self._box(point, state, np.empty(0), wider)
             with suppress(RuinspecError):
                 if box not in self._scouts:
                     self._scouts = {box: Pilot(self.scales, box, 1e-3).ladder().at_rung(2)}
-                found, (lower, upper) = (
-                    frontiers_at(self._scouts[box], action, point, state),
-                    self.scales.axes[state].span,
-                )
-                if np.isfinite(found.errors).all():
-                    return np.asarray(found.places[(found.places < lower) | (found.places > upper)])
-        return np.empty(0)
+                if unsure(scout := self._scouts[box]):
+                    scout = climbed(scout, unsure, 2)[0]
+                # One that comes and goes is still returned, so that a finer solve finds it or says that it cannot.
+                found = frontiers_at(scout, action, point, state).places
+                places = found[(found < lower) | (found > upper)]
+                if not unsure(scout):
+                    break
+        return places
 
 
 def _misplacement(found: Frontiers, share: float, least: float) -> Array:

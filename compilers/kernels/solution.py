@@ -167,7 +167,10 @@ class GridSolution:
 
             def allowance(control: Array, _: Mask) -> Array:
                 typical = self.answers.typical_control(which)  # type: ignore[union-attr]
-                unit = np.abs(filled(self.layout.lift(*points, *np.ones(len(self.layout.controls)))[which], points[0]))
+                one, nil = (
+                    self.layout.lift(*points, *np.full(len(self.layout.controls), u))[which] for u in (1.0, 0.0)
+                )
+                unit = np.abs(filled(one - nil, points[0]))
                 return np.asarray(
                     7e-4 * self._slack * np.maximum(np.abs(control), np.minimum(1 / unit[_], typical / 10))
                 )

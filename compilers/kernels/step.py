@@ -118,7 +118,7 @@ class Step:
     def _undamped(self) -> bool:
         if self.future is not None or not self.local.groups:
             return False
-        return not np.any(self.local.terms(*self.setting.default)[-2])
+        return not self.usual[-2].any()
 
     def trust(self, smoothness: Smoothness | None) -> bool:
         """Tell the jumps that a control could exploit where the value is smooth. Returns whether there are any."""
@@ -188,13 +188,18 @@ class Step:
         return Rows(self.cells, terms, self.future, self.free, transfers)
 
     @cached_property
+    def usual(self) -> Array:
+        """The terms under the default policy."""
+        return self._stack(self.local.terms(*self.setting.default))
+
+    @cached_property
     def extremes(self) -> list[Array]:
-        """The terms under the default policy, and with each control idle or at either bound."""
-        own, policies = len(self.local.bounds), [self.setting.default]
+        """The usual terms, and those with each control idle or at either bound."""
+        own, policies = len(self.local.bounds), []
         for signs in product((-1e9, 0, 1e9), repeat=own) if own else ():
             policies.append(self.setting.default.copy())
             policies[-1][:own] = np.reshape(signs, (own, *[1] * len(self.shape))) * self.setting.sizes[:own]
-        return [self._stack(self.local.terms(*clip_controls(self.local, policy))) for policy in policies]
+        return [self.usual, *(self._stack(self.local.terms(*clip_controls(self.local, each))) for each in policies)]
 
     def turns_back(self, face: Face) -> bool:
         """Whether the drift at a cut beats the noise and brings the state back, whatever the policy."""

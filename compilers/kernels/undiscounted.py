@@ -31,8 +31,10 @@ def unearned(step: Step, rows: Rows, value: Array, size: Array) -> Array:
     """
     lag, solver = rows.diagonal / PATIENT + 1e-200, step.equation.solver()
     stale = value - _earned_at_last(step, rows)
-    for _ in range(3):
-        stale = solver(rows.system(lag * stale, size, None, lag))
+    for count in range(20):  # what belongs to paths that do end fades with each pass
+        stale, before = solver(rows.system(lag * stale, size, None, lag)), stale
+        if count >= 2 and not np.abs(stale).max() < 0.5 * np.abs(before).max():
+            break
     return np.where(np.isfinite(stale), stale, 0)
 
 

@@ -25,8 +25,9 @@ class Scaling:
 
 def scale_out(problem: Problem, facts: Facts) -> Scaling | None:
     """The problem with one state fewer, if there is a scaling."""
-    for origins in product(*(_origins(problem, axis) for axis in problem.axes)):
-        shifts = dict(zip(problem.states, origins, strict=True))
+    floors = _floors(problem, facts)
+    for known, *origins in product([{}, floors][: 1 + bool(floors)], *(_origins(problem, x) for x in problem.axes)):
+        shifts = dict(zip(problem.states, origins, strict=True)) | known
         # A state without exits makes the better yardstick: the exits of the others then stay at finite places.
         for pivot in sorted(problem.axes, key=lambda axis: all(end.value is None for end in axis.ends))[::-1]:
             for logarithmic in (False, True)[: 1 + any(expr.has(sp.log) for expr in problem.expressions())]:
@@ -34,6 +35,17 @@ def scale_out(problem: Problem, facts: Facts) -> Scaling | None:
                 if (found := attempt.run()) is not None:
                     return found
     return None
+
+
+def _floors(problem: Problem, facts: Facts) -> dict[sp.Symbol, sp.Expr]:
+    """The level that a control scales about, if an amount is a power or a logarithm of its excess over one."""
+    floors = {}
+    for curved in sorted(problem.hamiltonian.atoms(sp.Pow, sp.log), key=sp.default_sort_key):
+        inside = curved.args[0]
+        for u in (u for u in problem.control_symbols if inside.is_Add and inside.has(u)):
+            if (parts := linear_parts(inside, [u])) is not None and facts.is_constant(sp.Tuple(*parts[0], parts[1])):
+                floors[u] = tidy(-parts[1] / parts[0][0])
+    return floors
 
 
 def _origins(problem: Problem, axis: Axis) -> list[sp.Expr]:
@@ -104,7 +116,7 @@ class _Attempt:
             self.weights[jet] = self.power - sp.Add(*(self.weights.get(x, 0) for x in order))
 
     def _centred(self, expr: sp.Expr) -> sp.Expr:
-        """With every state measured from its origin."""
+        """With every state and control measured from its origin."""
         moved = {x: x + shift for x, shift in self.shifts.items() if shift != 0 and expr.has(x)}
         return sp.expand_mul(expr.xreplace(moved)) if moved else expr
 
@@ -135,6 +147,7 @@ class _Attempt:
             coordinates,
             {u.symbol: size ** self.weights[u.symbol] for u in problem.choices if self.weights[u.symbol] != 0},
             {z: x for x in problem.states for z in coordinates if back.get(x, sp.S.Zero).has(z)},
+            {u: self.shifts[u] for u in problem.control_symbols if u in self.shifts},
         )
         name = facts.fresh("F", "G") if coordinates else facts.fresh("h", "g")
         jets = Jets(name, tuple(axis.symbol for axis in axes), problem.time)
@@ -157,9 +170,8 @@ class _Attempt:
             for condition in (link.barred, *(condition for _, condition in link.known)):
                 degrees.of(self._centred(condition))
         for control in problem.choices:
-            degrees.same(
-                self.weights[control.symbol], *(degrees.of(self._centred(b)) for b in (control.lower, control.upper))
-            )
+            bounds = (bound - self.shifts.get(control.symbol, 0) for bound in (control.lower, control.upper))
+            degrees.same(self.weights[control.symbol], *(degrees.of(self._centred(bound)) for bound in bounds))
         for axis in problem.axes:
             for side, end in enumerate(axis.ends):
                 if not self._is_idle(axis, side):

@@ -16,7 +16,7 @@ def changed(
 ) -> Problem:
     """The problem for the unknown of a chart.
 
-    `back` writes the old states in the new ones, after which the chart's factor must be a constant and its shifts 0.
+    `back` writes the old states in the new ones, after which the chart's factor must be a constant.
     The ends of `axes` carry values of the old unknown.
     """
     coordinates = {z: chart.coordinates.get(z, z) for z in jets.variables}
@@ -36,7 +36,8 @@ def changed(
     factor = chart.factor.xreplace(back)
     scales = {u: sp.S(chart.scales.get(u, 1)).xreplace(back) for u in (choice.symbol for choice in problem.choices)}
     replacements = {problem.jets.symbols[order]: expr.xreplace(back) for order, expr in old.items()}
-    replacements |= {**back, **{u: scale * u for u, scale in scales.items()}}
+    shifts = {u: shift.xreplace(back) for u, shift in chart.shifts.items()}
+    replacements |= {**back, **{u: scale * u + shifts.get(u, 0) for u, scale in scales.items()}}
 
     replacements |= {gain: factor * gain for gain in problem.gains}
 
@@ -58,7 +59,8 @@ def changed(
         return Axis(axis.symbol, (lower, upper))
 
     def rescaled(control: Control) -> Control:
-        return Control(control.symbol, control.lower.xreplace(back), control.upper.xreplace(back))
+        shift = shifts.get(control.symbol, 0)
+        return Control(control.symbol, control.lower.xreplace(back) - shift, control.upper.xreplace(back) - shift)
 
     def relinked(link: Link) -> Link:
         def new(expr: sp.Basic) -> sp.Basic:

@@ -29,7 +29,7 @@ def algebraic(equation: Equation, sheet: Sheet) -> Sheet:
 
     for case in equation.cases:
         tidied = sp.Add(*(tidy(size) * part for part, size in grouped(_split(case.equation, h), [h]).items()))
-        for root in solutions(tidied, h) or ():
+        for root in solutions(tidied, h) or solutions(sp.expand_mul(tidied / h), h) or ():
             # Only a root at which the equation falls is the limit of ever longer horizons.
             falls = _falling(tidied, h)
             if admitted(root, [*case.rooms, *gains], [*shape, *falls]) and _optimal(equation, case, root, sheet):
