@@ -11,7 +11,7 @@ from .rows import System
 
 class Banded:
     exact = True
-    block = 8000  # nodes solved together: enough to hide the interpreter's cost, and few enough to stay in the cache
+    block = 14_000  # nodes solved together: enough to hide the interpreter's cost, few enough to stay in the cache
 
     def __call__(self, system: System) -> Array:
         """The solution, or nan if the rows are singular."""
