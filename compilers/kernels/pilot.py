@@ -43,6 +43,8 @@ class Pilot:
             failing = [k for k, gap in zip(cut, gaps, strict=True) if not gap <= self.tol / 10]
             sizes.append(sum(twin.gap[window(twin.base.grid, self.box)].max() for twin in twins))
             if _lasting(sizes) and max(gaps) > 1e-2:
+                if self.equation.reflects and len(cut) == 2:
+                    break  # the gap to the extreme may grow with it, past its own cut
                 raise infinite_value()
             if not failing or attempt == MOST_MOVES - 1:
                 break
