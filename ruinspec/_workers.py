@@ -7,17 +7,41 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from queue import SimpleQueue
+from types import SimpleNamespace
 from typing import Any
 
 from ruinspec.errors import SpecError
 
 MOST_IN_FLIGHT = 512
+GIVE_UP = getattr(signal, "SIGUSR1", signal.SIGTERM)  # a worker killed while it writes could block the pool for good
+_worker = SimpleNamespace(busy=False, told=False)
 
 
 class _OwnPool(ProcessPoolExecutor):
-    """Its work is given up by ending its processes, which a cancelled future would upset."""
+    """Its workers drop their calls when they are told to."""
+
+    def submit(self, call: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
+        return super().submit(_unless_told, call, *arguments, **named)
+
+
+def _start_worker() -> None:
+    def give_up(*_: object) -> None:
+        _worker.told = True
+        if _worker.busy:
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # an interrupt is the parent's to handle
+    signal.signal(GIVE_UP, give_up)
+
+
+def _unless_told(call: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
+    try:
+        _worker.busy = True
+        return None if _worker.told else call(*arguments, **named)
+    finally:
+        _worker.busy = False
 
 
 @contextmanager
@@ -36,18 +60,19 @@ def workers(executor: Executor | None, jobs: int | None, calls: int) -> Iterator
     if min(jobs, calls) == 1 or multiprocessing.current_process().daemon:
         yield None
         return
-    # Forking does not run the user's script again, and an interrupt is the parent's to handle.
+    # Forking does not run the user's script again.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
-    pool = _OwnPool(min(jobs, calls), context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    pool = _OwnPool(min(jobs, calls), context, _start_worker)
     others = set(multiprocessing.active_children())
     try:
         yield pool
     except BaseException:
         for process in set(multiprocessing.active_children()) - others:
-            process.terminate()
+            with suppress(ProcessLookupError):
+                os.kill(process.pid, GIVE_UP)  # type: ignore[arg-type]
         raise
     finally:
-        pool.shutdown()
+        pool.shutdown(cancel_futures=True)
 
 
 def completed(pool: Executor | None, call: Callable[..., Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:

@@ -145,7 +145,10 @@ def test_the_command_keeps_its_rows_on_an_interrupt(tmp_path):
         assert b"/5000" in os.read(reader, 1000)  # the progress bar
         time.sleep(0.3)
         os.killpg(process.pid, signal.SIGINT)
-        assert process.wait(60) == 130
+        try:
+            assert process.wait(60) == 130
+        finally:
+            process.kill()
     assert b"Traceback" not in os.read(reader, 100_000)
     rows = list(csv.DictReader((tmp_path / "rows.csv").open()))
     finished = [row for row in rows if not row["failure"]]

@@ -5,6 +5,7 @@ import sympy as sp
 
 from ruinspec.compilers.problem import Axis, Chart, End, Jets, Problem
 from ruinspec.compilers.symbolic.algebra import solutions, tidy
+from ruinspec.compilers.symbolic.continuity import leaps, turns
 from ruinspec.compilers.symbolic.facts import Facts
 from ruinspec.compilers.symbolic.variables import changed
 from ruinspec.errors import UnsupportedError
@@ -53,6 +54,17 @@ def before_collapse(problem: Problem, axis: Axis, facts: Facts) -> Problem:
     return problem
 
 
+def _require_smooth(level: sp.Expr, state: sp.Symbol, problem: Problem, facts: Facts) -> None:
+    """The chain rule would miss a leap of the level, and the local time that noise spends at a kink."""
+    noisy = [x for x in problem.states if problem.hamiltonian.has(problem.jets[x, x])]
+    kinked = any(True for _ in turns(level, noisy, problem.region, facts))
+    if kinked or leaps(level, problem.jets.variables, problem.region, facts):
+        raise UnsupportedError(
+            f"The range of {state} ends at {level}, which {'has a kink in a noisy state' if kinked else 'leaps'}. "
+            "Make the change gradual, or solve each period as a model of its own and join them with value_of."
+        )
+
+
 def held_still(problem: Problem, facts: Facts) -> tuple[Problem, Chart]:
     """Measure each state from its moving ends, and the value from its safe one, so that small chances stay exact."""
     axes, coordinates, back = [], {}, {}
@@ -63,6 +75,8 @@ def held_still(problem: Problem, facts: Facts) -> tuple[Problem, Chart]:
         if facts.is_constant(sp.Tuple(lower, upper)):
             axes.append(axis)
             continue
+        for level in (lower, upper):
+            _require_smooth(level, axis.symbol, problem, facts)
         origin = upper if lower.is_infinite else lower
         length = sp.S.One if lower.is_infinite or upper.is_infinite else upper - lower
         y = sp.Symbol(facts.fresh("y", "xi"), real=True)

@@ -95,6 +95,11 @@ def make_plan(reduction: Reduction) -> Plan:
             f"{reduction.spec.name} keeps {len(problem.axes)} states after every reduction "
             f"({', '.join(map(str, problem.states))}); the limit is {MOST_STATES}. Make one a parameter."
         )
+    if reduction.safety.leaping is not None and len(problem.axes) > 1:
+        raise UnsupportedError(
+            f"The level from which all is safe, {reduction.safety.leaping}, leaps, and no grid in two states can "
+            "follow that. Declare the purchase as a Stop, or solve each period as a model of its own."
+        )
     for end in (end for axis in problem.axes for end in axis.ends):
         if any(call.func in facts.nested for call in end.at.atoms(AppliedUndef)):
             raise UnsupportedError(

@@ -85,7 +85,7 @@ class Accumulation:
                 raise SpecError(f"{self.name} is not finite near time {stop:.6g}. Check its hazard and rate.")
             values = np.linalg.solve(system, flow)
             series = _TO_SERIES @ values
-            smooth = np.abs(series[-2:]).max() <= 2e-13 * np.abs(values).max()
+            smooth = np.abs(series[-2:]).max() <= 2e-13 * np.abs(values).max() + 1e-290  # or lost to underflow
             if not smooth and stop - start > 1e-9 * stop and (start < self.covered or stop - start > stop / 64):
                 pending.insert(-1, (start + stop) / 2)
                 continue

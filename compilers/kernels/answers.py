@@ -170,9 +170,25 @@ class Answers:
                 shortfall[
                     (below_error + above_error < 1e-2 * jump) & (jump > 0.05 * size) & (error[which] < 2 * jump)
                 ] = 1
-            return found, np.where(np.isnan(shortfall), np.inf, shortfall)
+            return found, np.where(np.isnan(shortfall) | self._too_faint(ladder, points[:, chosen]), np.inf, shortfall)
 
         return self.best(points, check, relative=True)
+
+    def _too_faint(self, ladder: Ladder, points: Array) -> Mask:
+        """Where the value is too small for the ladder to have cared for it. Its grids may all share a wrong policy."""
+        grid, around = ladder.top.grid, [points]
+        for k, lengths in enumerate(self.scales.axes, start=STATES):
+            for sign in (-1, 1):
+                around.append(points.copy())
+                around[-1][k] = np.clip(points[k] + sign * 0.02 * lengths.near, *grid[k].nodes[[0, -1]])
+        size = np.max([np.abs(field_at(grid, ladder.top.value, each, 2)) for each in around], axis=0)
+        faint = size < 100 * min(self.tol, 1e-5) * ladder.top.setting.floor
+        if len(ladder.levels) > 1:
+            # In a tail that the cells do not resolve, the value falls at their rate and not at its own.
+            coarse, fine = (field_at(level.grid, level.value, points, 2) for level in ladder.levels[-2:])
+            tail = size < 1e-4 * self.ladders[0].top.setting.floor
+            faint |= tail & ~(np.abs(fine - coarse) < 0.3 * np.abs(fine))
+        return np.asarray(faint & ~self.near_singularity(points))
 
     def typical_control(self, which: int, points: Array | None = None) -> Any:
         """A control's natural size on the usual range, or about these points if it is less there."""

@@ -135,7 +135,8 @@ def _iterated(step: Step, start: Iterate, solver: Any, correction: Literal["trus
         if count and moved <= 30 and count < PATIENCE and len(controls):
             # Under far too large a control the value hardly moves, though much remains to be gained.
             rounding = 50 * EPSILON * np.abs(value) * rows.diagonal
-            if np.any(np.abs(residual) > 1e3 * settle * size * (np.abs(rows.discount) + setting.rate) + rounding):
+            spared = (1e3 if timed else 30) * settle * size * (np.abs(rows.discount) + setting.rate)
+            if np.any(np.abs(residual) > spared + rounding):
                 continue
         if count and (moved <= 1e-3 or (same and (moved <= 1 or nearly))):
             if lag is None or timed or rows.discount.min() < 0 or not setting.floor:

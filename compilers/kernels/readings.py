@@ -129,7 +129,8 @@ def controls_at(ladder: Ladder, points: Array, action: int = 0) -> tuple[Array, 
     *_, coarsest, coarse, fine = [_controls_on(level, points, action) for level in ladder.levels[-3:]] * 3
     count = len(fine) // 2
     # The change before the last guards against a last one that is small by chance.
-    change = np.maximum(np.abs(fine - coarse), np.abs(coarse - coarsest) / 6)
+    last, before = np.abs(fine - coarse), np.abs(coarse - coarsest)
+    change = np.maximum(last * np.clip(last / np.maximum(before - last, 1e-300), 1, 2), before / 6)
     found, error = fine[:count], change[:count] + np.abs(fine[count:])
     for twin in ladder.twins:
         if twin.moved is not twin.base:

@@ -25,6 +25,8 @@ class Regions:
 
         def check(ladder: Ladder, chosen: Mask) -> tuple[Array, Array]:
             shares = np.array([acting_share(level, action, points[:, chosen]) for level in ladder.levels[-3:]])
+            beside = [acting_share(ladder.top, action, each) for each in self._beside(ladder, points[:, chosen])]
+            shares = np.array([*beside, *shares])
             sure = np.all(np.abs(shares - np.rint(shares[-1])) < 1e-9, axis=0)
             trusted = ladder.truncation_at(points[:, chosen]) < 1e-3 * np.maximum(
                 np.abs(ladder.value_at(points[:, chosen])), ladder.top.setting.floor
@@ -38,6 +40,14 @@ class Regions:
             chosen = (sure == 0) & np.all((points == point[:, None]) | np.isnan(point)[:, None], axis=0)
             acting[chosen] = self._acting_on_line(action, point, points[STATES, chosen])
         return np.asarray(acting)
+
+    def _beside(self, ladder: Ladder, points: Array) -> list[Array]:
+        """A few cells to either side in the only state: every grid may place a frontier that near too early."""
+        if len(self.scales.axes) != 1:
+            return []
+        x = ladder.top.grid[STATES].nodes
+        cells = (np.clip(x.searchsorted(points[STATES]) + step, 0, len(x) - 1) for step in (-3, 2))
+        return [np.vstack([points[:STATES], x[cell]]) for cell in cells]
 
     def _acting_on_line(self, action: int, point: Array, x: Array) -> Mask:
         def goal(ladder: Ladder) -> float:

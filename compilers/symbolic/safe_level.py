@@ -7,6 +7,7 @@ import sympy as sp
 
 from ruinspec.compilers.problem import REGIME, Edge, End, Link, Problem, Region, by_regime
 from ruinspec.compilers.symbolic.algebra import Linear, as_linear, linear_parts, solutions, tidy, undefined
+from ruinspec.compilers.symbolic.continuity import leaps
 from ruinspec.compilers.symbolic.facts import Accrual, Facts
 from ruinspec.compilers.symbolic.holding import is_riskless, quiet_policies, riskless_policies
 from ruinspec.compilers.symbolic.kinks import branches, smooth_switches
@@ -25,6 +26,7 @@ class Safety:
     landing: Point = attrs.field(factory=dict)  # where an action takes the states from the level
     partial: bool = False  # only some regimes have a safe level; in the rest it is infinite
     date: sp.Expr | None = None  # from which the whole domain is safe
+    leaping: sp.Expr | None = None  # a level that was given up for that reason
 
 
 def find_safety(problem: Problem, facts: Facts) -> Safety:
@@ -45,6 +47,9 @@ def _in_one_regime(problem: Problem, facts: Facts, floor: sp.Expr | None) -> Saf
         for side in (1, -1):
             search = _Search(problem, linear, state, side, facts, floor)
             found = search.run() if search.is_at_risk() else Safety()
+            if found.edge is not None and leaps(found.edge.level, problem.jets.variables, problem.region, facts):
+                reason = "The level that is safe at once leaps, so waiting may be safe sooner."
+                return Safety(reason=reason, doubtful=True, leaping=found.edge.level)
             if found.edge is not None:
                 return found
             result = found if found.doubtful else result
@@ -218,6 +223,7 @@ class _Search:
             if not self._is_still(drift, policy):
                 others = [x for x in self.problem.states if x != self.state and drift.has(x)]
                 self.steers_others |= all(self.linear.diffusion(x).xreplace(policy) == 0 for x in others)
+                self.doubtful |= any(map(self._can_hedge, others))
                 continue
             if drift.has(*(u.symbol for u in self.problem.adversaries)):
                 self.doubtful = True
@@ -228,6 +234,12 @@ class _Search:
                     rule = "".join(f" with {u} = {value}" for u, value in policy.items() if not u.is_Dummy)
                     reason = f"From there{rule}, {self.state} has no noise and never moves back."
                     yield Safety(Edge(self.state, self.side, level, best, safe=True), reason, policy=policy)
+
+    def _can_hedge(self, other: sp.Symbol) -> bool:
+        """Whether one noise drives both states, so that a control may hold their ratio still."""
+        own, theirs = self.linear.diffusion(self.state), self.linear.diffusion(other)
+        mixed = self.linear.coefficients[tuple(sorted((self.state, other), key=self.problem.states.index))]
+        return mixed != 0 and self.facts.nonnegative(mixed**2 - 4 * own * theirs, self.problem.region)
 
     def _balance_levels(self, drift: sp.Expr, best: sp.Expr) -> list[sp.Expr]:
         levels = [] if self.near.at.is_infinite else [self.near.at]
