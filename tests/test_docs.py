@@ -49,9 +49,7 @@ def fresh_folder(tmp_path, monkeypatch):
         sys.modules.pop(path.stem, None)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(PAGES[page]) and page != BENCHMARKS], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(PAGES[page])], ids=lambda page: page.name)
 def test_a_pages_blocks_run_in_order(page, fresh_folder, capsys):
     """A block that opens with `# name.py` is saved as that file. In promised output, `...` stands for any text."""
     variables = {"__name__": "__main__"}
