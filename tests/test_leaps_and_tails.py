@@ -73,3 +73,10 @@ def test_acts_agrees_with_a_frontier_far_from_the_points_asked_for():
     shares = np.array([0.98, 0.99, 0.996, 1.004])
     solution = rs.solve(option, at=[{"w": x} for x in (0.466, 6.99, 16.3, 22.6)])
     assert list(solution.acts("go", w=shares * cost * root / (root - 1), regime="late")) == list(shares > 1)
+
+
+def test_a_steep_control_beside_the_safe_level_is_not_excused_as_a_jump():
+    r, premium, sigma, lam, c = 0.048, 0.011, 0.313, 0.0347, 1409
+    solution = rs.solve(rs.load("unconstrained").with_parameters(r=r, mu=r + premium, sigma=sigma, lam=lam, c=c))
+    exact = premium / sigma**2 * 0.0005 * c / r / (power(r, lam, premium / sigma) - 1)
+    assert solution.control("pi", w=0.9995 * c / r) == pytest.approx(exact, rel=1e-3)

@@ -163,13 +163,13 @@ class Answers:
                 # No grid can tell on which side of a jump a point right beside it lies.
                 step = np.zeros(points[:, chosen].shape)
                 step[k] = 2.5e-4 * lengths.length(points[k, chosen])
-                (below, below_error), (above, above_error) = (
-                    np.array(controls_at(ladder, points[:, chosen] + sign * step, action))[:, which] for sign in (-1, 1)
+                before, below, above, after = (
+                    np.array(controls_at(ladder, points[:, chosen] + far * step, action))[:, which]
+                    for far in (-3, -1, 1, 3)
                 )
-                jump = np.abs(above - below)
-                shortfall[
-                    (below_error + above_error < 1e-2 * jump) & (jump > 0.05 * size) & (error[which] < 2 * jump)
-                ] = 1
+                jump = np.abs(above[0] - below[0])
+                sudden = (jump > 0.05 * size) & (np.abs(after[0] - before[0]) < 1.6 * jump)  # not just steep
+                shortfall[sudden & (below[1] + above[1] < 1e-2 * jump) & (error[which] < 2 * jump)] = 1
             return found, np.where(np.isnan(shortfall) | self._too_faint(ladder, points[:, chosen]), np.inf, shortfall)
 
         return self.best(points, check, relative=True)

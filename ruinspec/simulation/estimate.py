@@ -134,7 +134,10 @@ def simulated(dynamics: Dynamics, policy_for: Callable[[], Policy], start: Array
     # The bias is of first order in the step, with a third to spare, but of half order at a push or an edge.
     pushed = runner.policy.acts and any(action.kind is not Stop for action in dynamics.actions)
     margin = 1.3 / (np.sqrt(JOINED) - 1 if pushed or dynamics.abrupt else JOINED - 1)
-    for halvings in range(MOST_HALVINGS + 1):
+    # Where controls keep an extreme still, the two orders have opposite signs, and may cancel on long steps.
+    first = 2 if dynamics.extremes and dynamics.choices else 0
+    runner.step /= 2**first
+    for halvings in range(first, MOST_HALVINGS + 1):
         batches = [_moments(runner.totals(min(needed, BATCH // 2)))]
         mean, stderr, (change, unsure) = _pooled(batches)
         aim = AIMS[0] if abs(mean) <= 1 else AIMS[1] * abs(mean)
