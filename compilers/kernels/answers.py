@@ -163,10 +163,8 @@ class Answers:
                 # No grid can tell on which side of a jump a point right beside it lies.
                 step = np.zeros(points[:, chosen].shape)
                 step[k] = 2.5e-4 * lengths.length(points[k, chosen])
-                before, below, above, after = (
-                    np.array(controls_at(ladder, points[:, chosen] + far * step, action))[:, which]
-                    for far in (-3, -1, 1, 3)
-                )
+                around = np.hstack([points[:, chosen] + far * step for far in (-3, -1, 1, 3)])
+                before, below, above, after = np.hsplit(np.array(controls_at(ladder, around, action))[:, which], 4)
                 jump = np.abs(above[0] - below[0])
                 sudden = (jump > 0.05 * size) & (np.abs(after[0] - before[0]) < 1.6 * jump)  # not just steep
                 shortfall[sudden & (below[1] + above[1] < 1e-2 * jump) & (error[which] < 2 * jump)] = 1

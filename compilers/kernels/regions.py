@@ -124,12 +124,12 @@ class Regions:
             with suppress(RuinspecError):
                 if box not in self._scouts:
                     self._scouts = {box: Pilot(self.scales, box, 1e-3).ladder().at_rung(2)}
-                if unsure(scout := self._scouts[box]):
-                    scout = climbed(scout, unsure, 2)[0]
+                found = frontiers_at(self._scouts[box], action, point, state)
+                if np.isinf(found.errors).any():
+                    found = frontiers_at(climbed(self._scouts[box], unsure, 2)[0], action, point, state)
                 # One that comes and goes is still returned, so that a finer solve finds it or says that it cannot.
-                found = frontiers_at(scout, action, point, state).places
-                places = found[(found < lower) | (found > upper)]
-                if not unsure(scout):
+                places = found.places[(found.places < lower) | (found.places > upper)]
+                if not np.isinf(found.errors).any():
                     break
         return places
 

@@ -72,6 +72,8 @@ def across_plateaus(step: Step, before: Array, controls: Array, value: Array) ->
             for edge, beyond in ((first, first - 1), (last, last + 1)) if flat[first] and last - first > 4 else ():
                 if 0 <= beyond < len(level) and level[beyond] < level[edge] and changed[edge]:
                     carried[own][:, first : last + 1] = controls[own][:, edge, None]
+    if np.array_equal(carried, controls):
+        return controls
     carried = step.admissible(carried)
     old, new = (step.waiting(policy).terms for policy in (controls, carried))
     return np.where((old[-2:] == new[-2:]).all(axis=0) & np.isfinite(new).all(axis=0), carried, controls)

@@ -26,7 +26,7 @@ class Safety:
     landing: Point = attrs.field(factory=dict)  # where an action takes the states from the level
     partial: bool = False  # only some regimes have a safe level; in the rest it is infinite
     date: sp.Expr | None = None  # from which the whole domain is safe
-    leaping: sp.Expr | None = None  # a level that was given up for that reason
+    leaping: sp.Expr | None = None  # a safe level that is not used, because it leaps
 
 
 def find_safety(problem: Problem, facts: Facts) -> Safety:
