@@ -62,12 +62,12 @@ def test_proportional_reinsurance_against_ruin():
     assert rs.solve(insurer, 1e-4, {"x": 7}).control("q", x=7) == pytest.approx(kept, abs=3e-3)
 
 
-def test_investment_against_ruin():
+@pytest.mark.parametrize("premium", [1.5, 1.5 * (1 + 1e-9)])  # the far tail is rounding, which must not matter
+def test_investment_against_ruin(premium):
     """A large surplus holds the stock that maximizes Lundberg's exponent, at which the chance of ruin then falls."""
-    exponent = optimize.brentq(lambda z: z / (1 - z) - 1.5 * z - 0.02, 0.1, 0.9)
-    insurer = model(
-        [rs.State(x, 1.5 + 0.04 * q, 0.2 * q)], RUIN, controls=[rs.Control(q)], jumps=[rs.Jump(1, {x: -CLAIM})]
-    )
+    exponent = optimize.brentq(lambda z: z / (1 - z) - premium * z - 0.02, 0.1, 0.9)
+    surplus = rs.State(x, premium + 0.04 * q, 0.2 * q)
+    insurer = model([surplus], RUIN, controls=[rs.Control(q)], jumps=[rs.Jump(1, {x: -CLAIM})])
     solution = rs.solve(insurer)
     assert solution.control("q", x=6) == pytest.approx(1 / exponent, rel=1e-3)
     assert solution.value(x=7) / solution.value(x=6) == pytest.approx(np.exp(-exponent), rel=1e-4)

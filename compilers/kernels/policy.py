@@ -40,7 +40,8 @@ def optimal(step: Step, start: Iterate, solver: Any = None) -> Iterate:
         without = Rows(step.cells, terms, step.future, step.free, waiting.transfers).residual(
             Differences(step.cells, solved.value)
         )
-        if (stuck := huge & noisy & (step.sense * without < 0) & (solved.action == 0)).any():
+        negligible = EPSILON * step.setting.floor * step.setting.rate  # a tail's rounding must not start a new solve
+        if (stuck := huge & noisy & (step.sense * without < -negligible) & (solved.action == 0)).any():
             controls = np.where(stuck, step.setting.default, solved.controls)
             solved = _most_accurate(step, replace(solved, controls=controls), solver)
     return solved
