@@ -7,6 +7,8 @@ from scipy.optimize import brentq
 from variants import check, model
 
 import ruinspec as rs
+from ruinspec._solution import solve_with
+from ruinspec.compilers.symbolic.pipeline import Algebra
 
 w, pi, c = sp.symbols("w pi c", real=True)
 
@@ -56,12 +58,13 @@ def test_two_controls_must_both_hold_wealth_at_its_floor():
     check(rs.solve(shortfall), 0.641**2 / 0.12, w=0)
 
 
-def test_subsistence_in_large_units():
+@pytest.mark.parametrize("scaling", [True, False])
+def test_subsistence_in_large_units(scaling):
     r, premium, sigma, discount, need, spare = 0.0367, 0.0176, 0.206, 0.0478, 2750, 30_000
     wealth = rs.State(w, r * w + premium * pi - c, sigma * pi, (need / r, sp.oo))
     saver = model([wealth], rs.Maximize(sp.log(c - need), discount), controls=[rs.Control(pi), rs.Control(c, need)])
     truth = np.log(discount * spare) / discount + (r - discount + (premium / sigma) ** 2 / 2) / discount**2
-    check(rs.solve(saver), truth, w=need / r + spare)
+    check(solve_with(saver, Algebra(scaling=scaling)), truth, w=need / r + spare)
 
 
 def test_a_large_value_that_passes_through_zero():

@@ -126,7 +126,8 @@ def _controls_on(level: Level, points: Array, action: int) -> Array:
 
 def controls_at(ladder: Ladder, points: Array, action: int = 0) -> tuple[Array, Array]:
     """Each control at the points, and its error: while waiting, or the size of an impulse, while it is given."""
-    *_, coarsest, coarse, fine = [_controls_on(level, points, action) for level in ladder.levels[-3:]] * 3
+    read = [_controls_on(level, points, action) for level in ladder.levels[-3:]]
+    coarsest, coarse, fine = (read * 3)[-3:]  # with no grid to refine, the one level stands for all three
     count = len(fine) // 2
     # The change before the last guards against a last one that is small by chance.
     last, before = np.abs(fine - coarse), np.abs(coarse - coarsest)
