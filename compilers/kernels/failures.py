@@ -47,6 +47,6 @@ def broken_terms(step: Step, rows: Rows, grew: bool) -> RuinspecError:
 
 def infinite_value() -> SpecError:
     return SpecError(
-        "The value is infinite: amounts grow faster than they are discounted. "
+        "The value appears infinite: on the grid, amounts grow faster than they are discounted. "
         "Raise the discount rate, add an exit or a horizon, or bound the controls."
     )
