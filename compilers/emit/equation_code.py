@@ -126,7 +126,7 @@ def _write_local(out: Writer, plan: Plan, laws: Mapping[Law, str]) -> str:
     name = out.names.fresh("local")
     with out.block(f"def {name}({out.arguments(place_of(problem))}):"):
         if problem.time is not None:
-            out.line(f"{out.names[problem.time]} = np.float64({out.names[problem.time]})")
+            out.line(f"{out.names[problem.time]} = np.asarray({out.names[problem.time]}, float)[()]")
         out.assign(hoist.assignments)
         out.line()
         with out.block(f"def terms({out.arguments(arguments)}):"):
