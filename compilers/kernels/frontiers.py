@@ -18,6 +18,11 @@ class Frontiers(NamedTuple):
     below: bool  # whether the action is taken below the first place
     errors: Array
 
+    @property
+    def unsure(self) -> bool:
+        """Whether the grids leave the error of any place unbounded."""
+        return bool(np.isinf(self.errors).any())
+
 
 def acting_share(level: Level, action: int, points: Array) -> Array:
     """1 or 0 where the nodes around a point agree on whether the action is taken, and in between where not."""

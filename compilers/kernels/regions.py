@@ -116,7 +116,7 @@ class Regions:
         """Frontiers that a rough solve on a much wider range finds beyond the usual one."""
 
         def unsure(ladder: Ladder) -> float:
-            return 2.0 * bool(np.isinf(frontiers_at(ladder, action, point, state).errors).any())
+            return 2.0 * frontiers_at(ladder, action, point, state).unsure
 
         (lower, upper), places = self.scales.axes[state].span, np.empty(0)
         for wider in (100.0, 8.0) if self.scales.axes[state].open_sides else ():
@@ -125,11 +125,11 @@ class Regions:
                 if box not in self._scouts:
                     self._scouts = {box: Pilot(self.scales, box, 1e-3).ladder().at_rung(2)}
                 found = frontiers_at(self._scouts[box], action, point, state)
-                if np.isinf(found.errors).any():
+                if found.unsure:
                     found = frontiers_at(climbed(self._scouts[box], unsure, 2)[0], action, point, state)
                 # One that comes and goes is still returned, so that a finer solve finds it or says that it cannot.
                 places = found.places[(found.places < lower) | (found.places > upper)]
-                if not np.isinf(found.errors).any():
+                if not found.unsure:
                     break
         return places
 
